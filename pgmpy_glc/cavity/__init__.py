@@ -1,0 +1,1 @@
+"""Estimators of cavity distributions, behind the interface in `cavity.base`."""

@@ -1,0 +1,114 @@
+"""The Bethe partition function of a piece for each joint state of its clamped variables."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from pgmpy_glc.errors import Contradiction
+from pgmpy_glc.kernels.clamped_binary import run_binary
+from pgmpy_glc.kernels.clamped_general import run_general
+from pgmpy_glc.kernels.clamped_graph import Schedule, Tables, allocate, lay_out
+from pgmpy_glc.kernels.layout import Factors, Floats, Ints, Networks
+from pgmpy_glc.kernels.simd import LANES
+from pgmpy_glc.model import tables
+from pgmpy_glc.model.beliefs import Beliefs, MessagePassing, uniform_messages
+from pgmpy_glc.model.conditioning import Conditioned, condition
+from pgmpy_glc.model.factor_model import FactorModel, table_sizes
+from pgmpy_glc.runtime.job import CALL_COST, Job
+
+_TYPICAL_SWEEPS = 15
+_PLAIN_SWEEPS = 60
+_MAX_SWEEPS = 2000
+
+
+def schedule_for(tol: float, job: Job) -> Schedule:
+    return Schedule(float(tol), _PLAIN_SWEEPS, max(min(job.max_iter, _MAX_SWEEPS), 1))
+
+
+def partition_schedule(job: Job) -> Schedule:
+    """The Bethe estimate is stationary at a fixed point, so its error is the square of the messages'."""
+    return schedule_for(0.1 * math.sqrt(job.tol), job)
+
+
+def plain_tables(model: FactorModel, messages: Floats | None = None) -> Tables:
+    """The kernels' view of a model. Runs start from `messages` on its first edges, and from uniform on the rest."""
+    ptr = model.table_ptr
+    logs = model.log_values - tables.each(tables.log_peaks(model.log_values, ptr), ptr)
+    start = np.ones(model.graph.message_ptr[-1])
+    if messages is not None:
+        start[: len(messages)] = _without_false_zeros(messages)
+    spread = -np.minimum.reduceat(logs, ptr[:-1])
+    return Tables(model.factors, _without_false_zeros(logs), spread, start, model.graph.message_ptr)
+
+
+def _without_false_zeros(logs: Floats) -> Floats:
+    """The kernel notices so small a number, and hands the runs in which it matters to `run_in_logs`."""
+    return np.where(logs == -np.inf, 0.0, np.exp(np.maximum(logs, -690.0)))
+
+
+def block_costs(factors: Factors, pieces: Networks) -> Floats:
+    """What one block of `LANES` runs on each piece is expected to cost."""
+    arity, sizes = factors.scopes.lengths, table_sizes(factors.cards, factors.scopes)
+    per_factor = np.where((arity == 2) & (sizes == 4), 8.0, np.where(arity > 1, arity * (sizes * arity + 20.0), 0.0))
+    return pieces.members.sums((_TYPICAL_SWEEPS * per_factor + 30.0)[pieces.members.items])
+
+
+def run_in_logs(model: FactorModel, evidence: dict[int, int], schedule: Schedule, job: Job) -> tuple[Conditioned, Beliefs, bool]:
+    """One clamped run, slow but safe from underflow. Returns also whether it converged."""
+    clamped = condition(model, evidence, propagate=False)
+    passing, messages = MessagePassing(clamped.model), uniform_messages(clamped.model)
+    for sweep in range(schedule.max_sweeps):
+        job.deadline.check()
+        previous = messages.copy()
+        passing.adopt(messages)
+        converged = passing.visit(passing.tour, messages, receive=True) <= schedule.tol
+        if converged:
+            break
+        if sweep >= schedule.plain_sweeps:
+            messages = 0.5 * (messages + previous)
+    return clamped, Beliefs(clamped.model, messages), converged
+
+
+class Clamper:
+    """Runs the pieces of one model, in arrays that are allocated once."""
+
+    def __init__(self, model: FactorModel, plain: Tables, pieces: Networks) -> None:
+        self._model, self._plain, self._pieces = model, plain, pieces
+        members, factors = pieces.members, pieces.members.items
+        arity, sizes = model.scopes.lengths[factors], model.sizes[factors]
+        states = np.diff(model.graph.message_ptr[model.scopes.ptr])[factors]
+        needs = [members.lengths, *(members.sums(each) for each in (arity, sizes, sizes * arity, states))]
+        self.piece, self.work = allocate(model.n_variables, *(int(each.max()) for each in needs))
+        self._block_costs = block_costs(model.factors, pieces)
+
+    def run(self, k: int, first: int, stop: int, schedule: Schedule, job: Job) -> tuple[Floats, int]:
+        """log Z of piece `k` for the joint states `first..stop`, up to a constant; and the runs left unconverged."""
+        members, keep = self._pieces.members.row(k), self._pieces.keep.row(k)
+        kernel = run_binary if lay_out(self._plain, members, keep, self.piece) else run_general
+        log_z, unconverged = np.zeros(stop - first + LANES), 0
+        start, blocks = first, max(1, int(0.1 * CALL_COST / self._block_costs[k]))
+        while start < stop:
+            job.deadline.check()
+            end = min(stop, start + LANES * blocks)
+            unconverged += kernel(self._plain, self.piece, start, end, schedule, self.work, log_z[start - first :])[0]
+            start = end
+        log_z = log_z[: stop - first]
+        if log_z.max() == np.inf:
+            unconverged += self._repair(members, keep, first, log_z, schedule, job)
+        return log_z, unconverged
+
+    def _repair(self, members: Ints, keep: Ints, first: int, log_z: Floats, schedule: Schedule, job: Job) -> int:
+        piece, variables = self._model.selected(members).compacted()
+        clamped, unconverged = variables.searchsorted(keep).tolist(), 0
+        scale = tables.log_peaks(piece.log_values, piece.table_ptr).sum()
+        for at in np.flatnonzero(log_z == np.inf):
+            states = map(int, np.unravel_index(first + at, piece.cards[clamped]))
+            try:
+                rest, beliefs, converged = run_in_logs(piece, dict(zip(clamped, states, strict=True)), schedule, job)
+                log_z[at] = rest.log_constant + beliefs.log_partition() - scale
+                unconverged += not converged
+            except Contradiction:
+                log_z[at] = -np.inf
+        return unconverged

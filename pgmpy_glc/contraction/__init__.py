@@ -1,0 +1,1 @@
+"""Sums of products: planned from shapes alone, compiled to programs, and run."""

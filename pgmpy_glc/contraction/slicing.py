@@ -1,0 +1,119 @@
+"""Large contractions: a longer search for the tree, and clamping variables until the tables fit.
+
+Clamping (slicing) variables splits one contraction into a sum of smaller ones, which can also run side by side.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from pgmpy_glc.contraction import trees as search
+from pgmpy_glc.contraction.program import STEP_COST, Program
+from pgmpy_glc.kernels.layout import Factors, Floats, Ints, Networks, ints
+from pgmpy_glc.kernels.trees import Trees
+from pgmpy_glc.model.factor_model import shapes_only
+from pgmpy_glc.runtime.job import CALL_COST, Job, batches
+
+_MAX_STEP = 10 * CALL_COST  # no single step may keep Ctrl-C waiting
+_TABLES_IN_MEMORY = 4  # the tables that one worker holds, in units of the largest allowed
+_MIN_MEMORY = 2**24
+_SEARCH_SHARE = 0.15  # of the budget
+_WITHIN_REACH = 2.0**22  # how much of a tree's cost annealing can hope to remove
+_PARALLEL_SLICES = 16
+_PARALLEL_OVERHEAD = 1.12  # accepted for each extra halving that only serves threads and caches
+_SLICE_OVERHEAD = 1e5
+
+
+@dataclass(frozen=True)
+class Sliced:
+    trees: Trees  # for one slice
+    variables: Ints
+    cards: Ints  # of the model, with 1 for the clamped variables
+    cost: float  # of one pass over all slices
+
+
+def _nodes(factors: Factors, network: Networks, trees: Trees) -> tuple[Trees, Floats, Floats, Floats]:
+    """Measure a tree. Also returns per variable the cost of its steps and the size of its tables; and all sizes."""
+    scratch, n_leaves, n = search.scratch_for(factors, network), len(network.members.items), len(factors.cards)
+    trees = search.annealed(factors, network, trees, ints([0]), math.inf, scratch=scratch)
+    scopes, sizes = scratch.scopes[: 2 * n_leaves - 1], scratch.sizes[: 2 * n_leaves - 1]
+    node, column = np.nonzero(np.arange(scopes.shape[1] - 1) < scopes[:, :1])
+    variable, inner = scopes[node, column + 1], node >= n_leaves
+    step, member = np.divmod(np.unique(scratch.parent[node] * n + variable), n)
+    step_costs = np.exp(np.bincount(step, np.log(factors.cards[member]), 2 * n_leaves))
+    strain = sizes[node[inner]] ** 2, step_costs[step] ** 2 / 64
+    pressure = np.bincount(variable[inner], strain[0], n) + np.bincount(member, strain[1], n)
+    return trees, np.bincount(member, step_costs[step], n), pressure, np.array([sizes[n_leaves:].sum(), step_costs.max()])
+
+
+def _improve(factors: Factors, network: Networks, trees: Trees, effort: float, hot: float, max_size: float, job: Job) -> Trees:
+    """One annealing of about `effort` operations, in bounded calls."""
+    sweeps = int(effort / (search.ROTATION_COST * len(network.members.items)))
+    rival, calls = trees, math.ceil(effort / (2 * CALL_COST))
+    if sweeps >= 5 * calls:
+        scratch, temperatures = search.scratch_for(factors, network), np.geomspace(hot, 0.02, calls + 1).tolist()
+        for start, end in zip(temperatures, temperatures[1:], strict=False):
+            job.deadline.check()
+            rival = search.annealed(factors, network, rival, ints([sweeps // calls]), max_size, (start, end), scratch)
+        search.adopt_better(network, trees, ints([0]), rival, max_size)
+    return trees
+
+
+def fit(factors: Factors, network: Networks, trees: Trees, budget: float, job: Job, *, clamp: bool = True) -> Sliced | None:
+    """Make one network's contraction fit the table limit, at a cost of at most `budget` a pass; or give up."""
+    n_leaves, trees = len(network.members.items), Trees(*(array.copy() for array in trees))  # type: ignore[arg-type]
+    effort, spent = 100.0 * search.ROTATION_COST * n_leaves, 0.0
+    while spent + effort < min(0.5 * trees.cost[0], 3 * _SEARCH_SHARE * budget):
+        if trees.cost[0] > budget * _WITHIN_REACH / (1 + spent / (100 * search.ROTATION_COST * n_leaves)) ** 2:
+            return None
+        trees = _improve(factors, network, trees, effort, 0.3, math.inf, job)
+        spent, effort = spent + effort, 3 * effort
+    cards, clamped, n_slices = factors.cards.copy(), list[int](), 1.0
+    max_memory = max(_TABLES_IN_MEMORY * job.max_table_size, _MIN_MEMORY)
+    while (cost := n_slices * (trees.cost[0] + 4 * STEP_COST * n_leaves + _SLICE_OVERHEAD)) <= budget:
+        job.deadline.check()
+        shapes = shapes_only(cards, factors.scopes)
+        trees, involved, pressure, (memory, longest_step) = _nodes(shapes, network, trees)
+        pressure[network.keep.items] = 0
+        fits = trees.width[0] <= job.max_table_size and memory <= max_memory and longest_step <= _MAX_STEP
+        growth = cards - involved / max(trees.cost[0], 1.0) * (cards - 1)
+        overhead = np.where((cards > 1) & (pressure > 0.2 * pressure.max()), np.log(growth) / np.log(np.maximum(cards, 2)), np.inf)
+        variable = int(overhead.argmin())
+        worth_it = n_slices < _PARALLEL_SLICES and trees.cost[0] > CALL_COST and 2 ** overhead[variable] < _PARALLEL_OVERHEAD
+        if not clamp or overhead[variable] == np.inf or (fits and not worth_it):
+            return Sliced(trees, ints(clamped), cards, cost) if fits else None
+        clamped.append(variable)
+        n_slices *= cards[variable]
+        cards[variable] = 1
+        shapes = shapes_only(cards, factors.scopes)
+        trees = search.annealed(shapes, network, trees, ints([0]), math.inf)
+        trees = _improve(shapes, network, trees, min(0.05 * cost, 0.02 * budget), 0.12, math.inf, job)
+    return None
+
+
+def _run_slices(shared: tuple[Program, Factors, Ints], span: tuple[int, int], job: Job) -> tuple[Floats, Floats]:
+    program, factors, clamped = shared
+    memory, states = program.allocate(), np.full(len(factors.cards), -1)
+    total, firsts = np.full(program.result_ptr[-1], -np.inf), []
+    for index in range(*span):
+        job.deadline.check()
+        if len(clamped):
+            states[clamped] = np.unravel_index(index, factors.cards[clamped])
+        results = program.evaluate(factors, job.deadline, states, memory)
+        total = np.logaddexp(total, results)
+        firsts.append(results[0])
+    return total, np.array(firsts)
+
+
+def sum_slices(program: Program, factors: Factors, clamped: Ints, job: Job) -> tuple[Floats, Floats]:
+    """Add a program's results over all states of the clamped variables. Also returns each slice's first result."""
+    n_slices = math.prod(factors.cards[clamped].tolist())
+    cost = n_slices * program.cost
+    # The grouping fixes the order of the additions, so it must not depend on the number of workers.
+    tasks = batches(np.full(n_slices, program.cost), max(CALL_COST, cost / 32))
+    parts = list(job.map("Exact inference", _run_slices, (program, factors, clamped), tasks, cost))
+    firsts = np.concatenate([part[1] for part in parts]).reshape(factors.cards[clamped])
+    return np.logaddexp.reduce([part[0] for part in parts], axis=0), firsts

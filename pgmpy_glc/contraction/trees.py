@@ -1,0 +1,76 @@
+"""Choosing the order in which each network's tables are multiplied."""
+
+import numpy as np
+
+from pgmpy_glc.kernels.layout import Factors, Ints, Networks, ints
+from pgmpy_glc.kernels.trees import Annealing, Scratch, Trees, anneal_trees, greedy_trees
+from pgmpy_glc.runtime.clock import Deadline
+from pgmpy_glc.runtime.job import CALL_COST, batches
+
+MIN_DEGREE, BALANCED, FRONT = 0.0, 0.5, 1.1  # values of the greedy search's inertia
+ROTATION_COST = 80  # operations that take as long as one step of the annealing
+_HOPELESS = 1e9  # a short annealing will not make a tree of this cost affordable
+_TOLERANCES = -np.log((np.arange(1021) * 397 % 1021 + 0.5) / 1021)  # quantiles of the exponential law, shuffled
+
+
+def scratch_for(factors: Factors, networks: Networks) -> Scratch:
+    members = networks.members
+    edges = members.sums(factors.scopes.lengths[members.items])
+    return Scratch.for_networks(len(factors.cards), members.lengths.max(initial=0), int(edges.max(initial=0)))
+
+
+def greedy(factors: Factors, networks: Networks, inertia: float = BALANCED) -> Trees:
+    n_networks = networks.members.n_rows
+    trees = Trees(np.zeros((len(networks.members.items), 2), np.int64), np.empty(n_networks), np.empty(n_networks))
+    greedy_trees(factors, networks, inertia, trees, scratch_for(factors, networks))
+    return trees
+
+
+def annealed(
+    factors: Factors,
+    networks: Networks,
+    trees: Trees,
+    sweeps: Ints,
+    max_size: float,
+    temperatures: tuple[float, float] = (0.3, 0.02),
+    scratch: Scratch | None = None,
+) -> Trees:
+    """Anneal trees of finite cost. The result can be worse than the start."""
+    result = Trees(*(array.copy() for array in trees))  # type: ignore[arg-type]
+    schedule = Annealing(ints(sweeps), _TOLERANCES, *temperatures, float(max_size))
+    anneal_trees(factors, networks, schedule, result, scratch or scratch_for(factors, networks))
+    return result
+
+
+def take(networks: Networks, trees: Trees, rows: Ints) -> tuple[Networks, Trees]:
+    """Some of the networks, with their trees."""
+    return networks.take(rows), Trees(trees.merges[networks.members.positions(rows)], trees.cost[rows], trees.width[rows])
+
+
+def adopt_better(networks: Networks, trees: Trees, rows: Ints, rivals: Trees, max_size: float) -> None:
+    """Replace the trees of `rows` where their rivals are cheaper. Tables over `max_size` count against a tree."""
+
+    def badness(cost: np.ndarray, width: np.ndarray) -> np.ndarray:
+        return np.log1p(cost) + np.log(np.maximum(width / max_size, 1.0))
+
+    better = badness(rivals.cost, rivals.width) < badness(trees.cost[rows], trees.width[rows])
+    winners = rows[better]
+    trees.merges[networks.members.positions(winners)] = rivals.merges[better.repeat(networks.members.lengths[rows])]
+    trees.cost[winners], trees.width[winners] = rivals.cost[better], rivals.width[better]
+
+
+def good_trees(factors: Factors, networks: Networks, max_size: int, deadline: Deadline, passes: float = 1.0) -> Trees:
+    """Search the longer, the more there is to gain when each network is contracted `passes` times."""
+    trees = greedy(factors, networks)
+    sweep_cost = ROTATION_COST * networks.members.lengths
+    rows = np.flatnonzero((passes * trees.cost > 50 * sweep_cost) | (trees.width > max_size))
+    for inertia in (MIN_DEGREE, FRONT) if len(rows) else ():
+        deadline.check()
+        adopt_better(networks, trees, rows, greedy(factors, networks.take(rows), inertia), max_size)
+    sweeps = np.minimum(np.minimum(0.25 * passes * trees.cost, 5 * CALL_COST) / sweep_cost, 500)
+    candidates = np.flatnonzero((sweeps >= 20) & (trees.cost < _HOPELESS))
+    for start, stop in batches((sweeps * sweep_cost)[candidates], CALL_COST):
+        deadline.check()
+        rows = candidates[start:stop]
+        adopt_better(networks, trees, rows, annealed(factors, *take(networks, trees, rows), ints(sweeps[rows]), max_size), max_size)
+    return trees

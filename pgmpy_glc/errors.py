@@ -1,0 +1,46 @@
+"""The errors and warnings that are particular to this package."""
+
+from collections.abc import Hashable, Iterable
+
+
+class ImpossibleEvidenceError(ValueError):
+    """The evidence has probability zero.
+
+    Attributes
+    ----------
+    variables : tuple
+        The observed variables that take part in the contradiction, nearest first. Empty if the model's own
+        factors contradict each other.
+    """
+
+    def __init__(self, message: str, variables: Iterable[Hashable] = ()) -> None:
+        super().__init__(message)
+        self.variables = tuple(variables)
+
+
+class TableSizeError(ValueError):
+    """A method or query needs a table of more than ``max_table_size`` entries."""
+
+
+class ConvergenceWarning(UserWarning):
+    """The answer is not the converged result of the method asked for."""
+
+
+class Contradiction(Exception):
+    """Internal: the model is zero everywhere, as was seen at `variables`. Engines put names to it."""
+
+    def __init__(self, variables: Iterable[int]) -> None:
+        self.variables = [int(variable) for variable in variables]
+        super().__init__(self.variables)
+
+
+class TooLarge(Exception):
+    """Internal: `what`, which belongs to `variables`, needs `size` entries. Engines put names to it."""
+
+    def __init__(self, what: str, variables: Iterable[int], size: float, remedy: str) -> None:
+        self.what, self.variables, self.size, self.remedy = what, [int(v) for v in variables], size, remedy
+        super().__init__(what, self.variables, size, remedy)
+
+
+class OutOfTime(Exception):
+    """Internal: the time limit passed, or the caller was interrupted."""

@@ -1,0 +1,278 @@
+"""Running contraction programs.
+
+All tables live in one array, `memory`. A table at address t has its entries from t on, and the logarithm of a
+factor common to them at t - 1. Entries are plain numbers, or logarithms when those would underflow.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pgmpy_glc.kernels.jit import inlined, kernel, subroutine
+from pgmpy_glc.kernels.layout import Factors, Floats, Ints
+from pgmpy_glc.kernels.patterns import (
+    ALONG_A,
+    ALONG_B,
+    ALONG_BOTH,
+    DOT,
+    HEADER,
+    MODE,
+    OUT_INNER,
+    OUT_OUTER,
+    RUN,
+    SCALAR,
+    SUM_INNER,
+    SUM_OUTER,
+)
+from pgmpy_glc.kernels.simd import (
+    LANES,
+    largest_lane,
+    load,
+    maximum,
+    minimum,
+    peek,
+    peek_offset,
+    poke,
+    positive_or,
+    smallest_lane,
+    splat,
+    store,
+    sum_of_lanes,
+)
+
+Offsets = NDArray[np.int32]
+OUT, A, B, PATTERN = range(4)
+
+# The product of two entries above SAFE cannot underflow. A smaller one sends the caller to logarithms.
+SAFE = 1e-150
+LOG_SAFE = math.log(SAFE)
+_DRIFT = 1e12  # how far a table's largest entry may stray from one before it is scaled back
+
+
+class Operations(NamedTuple):
+    steps: Ints  # one row per operation: the addresses OUT, A and B, and its PATTERN in the pool
+    pool: Offsets
+
+
+@kernel
+def load_tables(factors: Factors, address: Ints, states: Ints, in_logs: bool, memory: Floats) -> bool:
+    """Copy each factor that has an address into memory, at the given states of the variables that have one (≥ 0).
+
+    Returns whether plain numbers can hold the tables.
+    """
+    scopes, safe = factors.scopes, True
+    for factor in range(len(address)):
+        start = end = address[factor]
+        if start < 0:
+            continue
+        base, size, clamped = factors.table_ptr[factor], 1, False
+        for variable in scopes.items[scopes.ptr[factor] : scopes.ptr[factor + 1]]:
+            clamped = clamped or states[variable] >= 0
+            size *= 1 if states[variable] >= 0 else factors.cards[variable]
+        top = -np.inf
+        for entry in range(size):
+            source = entry
+            if clamped:
+                source, rest, stride = 0, entry, 1
+                for edge in range(scopes.ptr[factor + 1] - 1, scopes.ptr[factor] - 1, -1):
+                    card, state = factors.cards[scopes.items[edge]], states[scopes.items[edge]]
+                    if state < 0:
+                        state, rest = rest % card, rest // card
+                    source += state * stride
+                    stride *= card
+            memory[end] = factors.log_values[base + source]
+            top = max(top, memory[end])
+            end += 1
+        memory[start - 1] = top = top if top > -np.inf else 0.0
+        for at in range(start, end):
+            value = memory[at] - top
+            safe = safe and not -np.inf < value < LOG_SAFE
+            memory[at] = value if in_logs else math.exp(value)
+    return safe or in_logs
+
+
+@inlined
+def _lists(pool: Offsets, pattern: int) -> tuple[int, int, int, int, int]:
+    """Where a pattern's four lists of offsets start, and where the last one ends."""
+    out_outer = pattern + HEADER
+    out_inner = out_outer + 2 * peek_offset(pool, pattern + OUT_OUTER)
+    sum_outer = out_inner + 2 * peek_offset(pool, pattern + OUT_INNER)
+    sum_inner = sum_outer + 2 * peek_offset(pool, pattern + SUM_OUTER)
+    return out_outer, out_inner, sum_outer, sum_inner, sum_inner + 2 * peek_offset(pool, pattern + SUM_INNER)
+
+
+@inlined
+def _contract_scalars(pool: Offsets, pattern: int, memory: Floats, out: int, a: int, b: int) -> int:
+    out_outer, out_inner, sum_outer, sum_inner, end = _lists(pool, pattern)
+    terms = (end - sum_inner) >> 1
+    for outer in range(out_outer, out_inner, 2):
+        a0, b0 = a + peek_offset(pool, outer), b + peek_offset(pool, outer + 1)
+        if terms == 1:
+            for inner in range(out_inner, sum_outer, 2):
+                i, j = a0 + peek_offset(pool, inner), b0 + peek_offset(pool, inner + 1)
+                poke(memory, out, peek(memory, i) * peek(memory, j))
+                out += 1
+        elif terms == 2:
+            di, dj = peek_offset(pool, sum_inner + 2), peek_offset(pool, sum_inner + 3)
+            for inner in range(out_inner, sum_outer, 2):
+                i, j = a0 + peek_offset(pool, inner), b0 + peek_offset(pool, inner + 1)
+                poke(memory, out, peek(memory, i) * peek(memory, j) + peek(memory, i + di) * peek(memory, j + dj))
+                out += 1
+        else:
+            for inner in range(out_inner, sum_outer, 2):
+                total = 0.0
+                for s in range(sum_outer, sum_inner, 2):
+                    i = a0 + peek_offset(pool, inner) + peek_offset(pool, s)
+                    j = b0 + peek_offset(pool, inner + 1) + peek_offset(pool, s + 1)
+                    for t in range(sum_inner, end, 2):
+                        total += peek(memory, i + peek_offset(pool, t)) * peek(memory, j + peek_offset(pool, t + 1))
+                poke(memory, out, total)
+                out += 1
+    return out
+
+
+@subroutine
+def _contract_runs(pool: Offsets, pattern: int, memory: Floats, out: int, a: int, b: int) -> int:
+    out_outer, out_inner, sum_outer, sum_inner, end = _lists(pool, pattern)
+    mode, run = peek_offset(pool, pattern + MODE), peek_offset(pool, pattern + RUN)
+    for outer in range(out_outer, out_inner, 2):
+        for inner in range(out_inner, sum_outer, 2):
+            a0 = a + peek_offset(pool, outer) + peek_offset(pool, inner)
+            b0 = b + peek_offset(pool, outer + 1) + peek_offset(pool, inner + 1)
+            if mode == DOT:
+                total, tail, whole = splat(0.0), 0.0, run - run % LANES
+                for s in range(sum_outer, sum_inner, 2):
+                    for t in range(sum_inner, end, 2):
+                        i = a0 + peek_offset(pool, s) + peek_offset(pool, t)
+                        j = b0 + peek_offset(pool, s + 1) + peek_offset(pool, t + 1)
+                        for k in range(0, whole, LANES):
+                            total += load(memory, i + k) * load(memory, j + k)
+                        for k in range(whole, run):
+                            tail += peek(memory, i + k) * peek(memory, j + k)
+                poke(memory, out, sum_of_lanes(total) + tail)
+                out += 1
+                continue
+            for block in range(0, run, LANES):
+                k = min(block, run - LANES)  # the last vector overlaps the one before it
+                total = splat(0.0)
+                for s in range(sum_outer, sum_inner, 2):
+                    for t in range(sum_inner, end, 2):
+                        i = a0 + peek_offset(pool, s) + peek_offset(pool, t)
+                        j = b0 + peek_offset(pool, s + 1) + peek_offset(pool, t + 1)
+                        if mode == ALONG_A:
+                            total += load(memory, i + k) * splat(peek(memory, j))
+                        elif mode == ALONG_B:
+                            total += splat(peek(memory, i)) * load(memory, j + k)
+                        else:
+                            total += load(memory, i + k) * load(memory, j + k)
+                store(memory, out + k, total)
+            out += run
+    return out
+
+
+@inlined
+def _rescale(memory: Floats, start: int, end: int) -> bool:
+    """Keep a table's largest entry near one. Returns whether its smallest positive entry is safe."""
+    top, least, at = 0.0, 1e300, start
+    if end - start >= LANES:
+        tops, leasts = splat(top), splat(least)
+        while at + LANES <= end:
+            values = load(memory, at)
+            tops, leasts = maximum(tops, values), minimum(leasts, positive_or(values, splat(1e300)))
+            at += LANES
+        top, least = largest_lane(tops), smallest_lane(leasts)
+    while at < end:
+        value = peek(memory, at)
+        top, least = max(top, value), min(least, value if value > 0 else 1e300)
+        at += 1
+    if top > _DRIFT or 0 < top < 1 / _DRIFT:
+        memory[start - 1] += math.log(top)
+        scale = 1 / top
+        least *= scale
+        for at in range(start, end):
+            poke(memory, at, peek(memory, at) * scale)
+    return least >= SAFE
+
+
+@kernel
+def contract(operations: Operations, start: int, stop: int, memory: Floats) -> bool:
+    """Run `out = Σ a·b` for the operations `start..stop`. Returns False, at once, on a risk of underflow."""
+    steps, pool = operations
+    for step in range(start, stop):
+        out, a, b, pattern = steps[step, OUT], steps[step, A], steps[step, B], steps[step, PATTERN]
+        poke(memory, out - 1, peek(memory, a - 1) + peek(memory, b - 1))
+        if peek_offset(pool, pattern + MODE) == SCALAR:
+            end = _contract_scalars(pool, pattern, memory, out, a, b)
+        else:
+            end = _contract_runs(pool, pattern, memory, out, a, b)
+        if not _rescale(memory, out, end):
+            return False
+    return True
+
+
+@subroutine
+def _operands_of(pool: Offsets, pattern: int, entry: int) -> tuple[int, int]:
+    """The offsets in a and b of the first term of one output entry."""
+    out_outer, out_inner, _, _, _ = _lists(pool, pattern)
+    mode, run = pool[pattern + MODE], pool[pattern + RUN]
+    k = 0
+    if mode != DOT:
+        k, entry = entry % run, entry // run
+    outer, inner = out_outer + 2 * (entry // pool[pattern + OUT_INNER]), out_inner + 2 * (entry % pool[pattern + OUT_INNER])
+    return (
+        pool[outer] + pool[inner] + (k if mode in (ALONG_A, ALONG_BOTH) else 0),
+        pool[outer + 1] + pool[inner + 1] + (k if mode in (ALONG_B, ALONG_BOTH) else 0),
+    )
+
+
+@subroutine
+def _reduce_logs(pool: Offsets, pattern: int, memory: Floats, a: int, b: int, maximise: bool) -> tuple[float, int, int]:
+    """Sum or maximise the terms of one output entry. Also returns the addresses that make its largest term."""
+    _, _, sum_outer, sum_inner, end = _lists(pool, pattern)
+    top, total, best_a, best_b = -np.inf, 1.0, a, b
+    for s in range(sum_outer, sum_inner, 2):
+        for t in range(sum_inner, end, 2):
+            for k in range(pool[pattern + RUN] if pool[pattern + MODE] == DOT else 1):
+                i, j = a + pool[s] + pool[t] + k, b + pool[s + 1] + pool[t + 1] + k
+                term = memory[i] + memory[j]
+                if not maximise and min(top, term) > -np.inf:
+                    ratio = math.exp(-abs(term - top))
+                    total = total * ratio + 1 if term > top else total + ratio
+                if term > top:
+                    top, best_a, best_b = term, i, j
+    return (top + math.log(total) if total > 1 else top), best_a, best_b
+
+
+@kernel
+def contract_logs(operations: Operations, start: int, stop: int, maximise: bool, memory: Floats) -> None:
+    """`contract` on logarithms, which cannot underflow; with `maximise`, `out = max a·b`."""
+    steps, pool = operations
+    for step in range(start, stop):
+        out, a, b, pattern = steps[step, OUT], steps[step, A], steps[step, B], steps[step, PATTERN]
+        size = np.int64(pool[pattern + OUT_OUTER]) * pool[pattern + OUT_INNER]
+        size *= 1 if pool[pattern + MODE] == DOT else pool[pattern + RUN]
+        top = -np.inf
+        for entry in range(size):
+            i, j = _operands_of(pool, pattern, entry)
+            memory[out + entry] = _reduce_logs(pool, pattern, memory, a + i, b + j, maximise)[0]
+            top = max(top, memory[out + entry])
+        top = top if top > -np.inf else 0.0
+        memory[out - 1] = memory[a - 1] + memory[b - 1] + top
+        for entry in range(size):
+            memory[out + entry] -= top
+
+
+@kernel
+def trace_maximum(operations: Operations, memory: Floats) -> None:
+    """Walk a finished maximisation backwards, and leave before each table the index of its winning entry.
+
+    No table may have been overwritten, and each result must already have its index (0) before it.
+    """
+    steps, pool = operations
+    for step in range(len(steps) - 1, -1, -1):
+        out, a, b, pattern = steps[step, OUT], steps[step, A], steps[step, B], steps[step, PATTERN]
+        i, j = _operands_of(pool, pattern, int(memory[out - 1]))
+        _, i, j = _reduce_logs(pool, pattern, memory, a + i, b + j, np.bool_(True))
+        memory[a - 1], memory[b - 1] = i - a, j - b

@@ -1,0 +1,136 @@
+"""The flat layouts that kernels share. Every index is an int64 and every value a float64."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Sequence
+from itertools import chain, pairwise
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Ints = NDArray[np.int64]
+Floats = NDArray[np.float64]
+Flags = NDArray[np.bool_]
+
+
+def ints(values: ArrayLike) -> Ints:
+    """Return `values` as the one integer array type that kernels are compiled for."""
+    return np.ascontiguousarray(values, dtype=np.int64)
+
+
+def offsets(lengths: ArrayLike) -> Ints:
+    """Return where rows of the given lengths start when laid end to end, and where the last one ends."""
+    lengths = ints(lengths)
+    starts = np.zeros(len(lengths) + 1, np.int64)
+    lengths.cumsum(out=starts[1:])
+    return starts
+
+
+def spans(starts: Ints, lengths: Ints) -> Ints:
+    """Return the ranges `start .. start + length`, concatenated."""
+    ends = lengths.cumsum()
+    return np.arange(ends[-1] if len(ends) else 0) + (starts - ends + lengths).repeat(lengths)
+
+
+class Ragged(NamedTuple):
+    """A list of integer lists: row `k` is `items[ptr[k]:ptr[k + 1]]`."""
+
+    ptr: Ints
+    items: Ints
+
+    @staticmethod
+    def of(rows: Sequence[Collection[int]]) -> Ragged:
+        ptr = offsets(np.fromiter(map(len, rows), np.int64, len(rows)))
+        return Ragged(ptr, np.fromiter(chain.from_iterable(rows), np.int64, ptr[-1]))
+
+    @staticmethod
+    def empty(n_rows: int) -> Ragged:
+        return Ragged(np.zeros(n_rows + 1, np.int64), np.zeros(0, np.int64))
+
+    @staticmethod
+    def singletons(items: ArrayLike) -> Ragged:
+        items = ints(items)
+        return Ragged(np.arange(len(items) + 1), items)
+
+    @staticmethod
+    def grouped(labels: Ints, n_rows: int) -> Ragged:
+        """Row `k` lists, in ascending order, the positions at which `labels` equals `k`."""
+        return Ragged(offsets(np.bincount(labels, minlength=n_rows)), labels.argsort(kind="stable"))
+
+    @staticmethod
+    def stacked(parts: Sequence[Ragged]) -> Ragged:
+        lengths = np.concatenate([part.lengths for part in parts])
+        return Ragged(offsets(lengths), np.concatenate([part.items for part in parts]))
+
+    @property
+    def n_rows(self) -> int:
+        return len(self.ptr) - 1
+
+    @property
+    def lengths(self) -> Ints:
+        return self.ptr[1:] - self.ptr[:-1]
+
+    @property
+    def owners(self) -> Ints:
+        """The row of each item."""
+        return np.arange(self.n_rows).repeat(self.lengths)
+
+    def row(self, k: int) -> Ints:
+        return self.items[self.ptr[k] : self.ptr[k + 1]]
+
+    def lists(self) -> list[list[int]]:
+        items = self.items.tolist()
+        return [items[start:stop] for start, stop in pairwise(self.ptr.tolist())]
+
+    def positions(self, rows: Ints) -> Ints:
+        """Where in `items` the given rows lie."""
+        starts = self.ptr[rows]
+        return spans(starts, self.ptr[rows + 1] - starts)
+
+    def take(self, rows: Ints) -> Ragged:
+        return Ragged(offsets(self.ptr[rows + 1] - self.ptr[rows]), self.items[self.positions(rows)])
+
+    def where(self, keep: Flags) -> Ragged:
+        """The same rows with only the flagged items."""
+        return Ragged(offsets(keep)[self.ptr], self.items[keep])
+
+    def relabelled(self, labels: Ints) -> Ragged:
+        return Ragged(self.ptr, labels[self.items])
+
+    def sums(self, values: NDArray) -> Floats:
+        """Sum one value per item over each row."""
+        return np.bincount(self.owners, values, self.n_rows).astype(np.float64, copy=False)
+
+    def joined(self, other: Ragged) -> Ragged:
+        """Each row followed by the same row of `other`."""
+        order = np.concatenate([self.owners, other.owners]).argsort(kind="stable")
+        return Ragged(self.ptr + other.ptr, np.concatenate([self.items, other.items])[order])
+
+
+class Factors(NamedTuple):
+    """Tables on integer variables. Table `f` is `log_values[table_ptr[f]:table_ptr[f + 1]]`, last axis fastest."""
+
+    cards: Ints
+    scopes: Ragged
+    table_ptr: Ints
+    log_values: Floats
+
+
+class Incidence(NamedTuple):
+    """The factor graph seen from its variables. An edge is a position in `Factors.scopes.items`."""
+
+    edges: Ragged  # of each variable
+    factor: Ints  # of each edge
+    message_ptr: Ints  # where each edge's message starts in a flat array of messages
+    state_ptr: Ints  # where each variable's states start in a flat array of beliefs
+
+
+class Networks(NamedTuple):
+    """Sums of products: network `k` multiplies the factors `members[k]` and sums out all but `keep[k]`."""
+
+    members: Ragged
+    keep: Ragged  # ascending
+
+    def take(self, rows: Ints) -> Networks:
+        return Networks(self.members.take(rows), self.keep.take(rows))

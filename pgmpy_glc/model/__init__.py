@@ -1,0 +1,1 @@
+"""The integer-indexed factor model: conditioning, components and simplification."""

@@ -1,0 +1,114 @@
+"""What follows from a set of belief-propagation messages: beliefs, the Bethe estimate and coupling strengths."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from functools import cached_property
+
+import numpy as np
+
+from pgmpy_glc.errors import Contradiction
+from pgmpy_glc.kernels.bp import BeliefState, visit_variables
+from pgmpy_glc.kernels.layout import Floats, Ints, Ragged, spans
+from pgmpy_glc.model import tables
+from pgmpy_glc.model.factor_model import FactorModel
+
+
+def uniform_messages(model: FactorModel) -> Floats:
+    cards = model.cards[model.scopes.items]
+    return -np.log(cards.repeat(cards).astype(np.float64))
+
+
+class MessagePassing:
+    """The arrays that BP's kernel works in."""
+
+    def __init__(self, model: FactorModel) -> None:
+        self.model = model
+        self.state = BeliefState(
+            np.empty(model.graph.message_ptr[-1]),
+            np.zeros(model.state_ptr[-1]),
+            np.empty(model.cards.max(initial=1)),
+            np.zeros(model.scopes.lengths.max(initial=1), np.int64),
+        )
+
+    @cached_property
+    def tour(self) -> Ints:
+        """Inward, then outward along a breadth-first search, so that one sweep solves a tree."""
+        order = self.model.components()[1]
+        return np.concatenate([order[::-1], order[1:]])
+
+    def visit(self, variables: Ints, messages: Floats, *, receive: bool) -> float:
+        model = self.model
+        residual, culprit = visit_variables(model.factors, model.graph, variables, receive, messages, self.state)
+        if culprit >= 0:
+            raise Contradiction([culprit])
+        return residual
+
+    def adopt(self, messages: Floats) -> None:
+        """Derive the rest of the state from the messages to the variables."""
+        self.visit(np.arange(self.model.n_variables), messages, receive=False)
+
+
+class Beliefs:
+    """BP's view of `model` under the given messages from factors to variables. All tables are logarithms."""
+
+    def __init__(self, model: FactorModel, messages: Floats) -> None:
+        passing = MessagePassing(model)
+        passing.adopt(messages)
+        self.model, self.messages = model, messages
+        self.of_variables, self._to_factor = passing.state.beliefs, passing.state.to_factor
+
+    def _axes(self) -> Iterator[tuple[Ints, Ints, Ints, Ints]]:
+        """For the last axis of all tables, then the one before...: (entries, their edges, states and strides)."""
+        model = self.model
+        arity, strides = model.scopes.lengths, np.ones(model.n_factors, np.int64)
+        for back in range(1, arity.max(initial=0) + 1):
+            factors = np.flatnonzero(arity >= back)
+            edges, sizes = model.scopes.ptr[factors + 1] - back, model.sizes[factors]
+            cards, stride = model.cards[model.scopes.items[edges]], strides[factors].repeat(sizes)
+            states = spans(np.zeros_like(sizes), sizes) // stride % cards.repeat(sizes)
+            yield spans(model.table_ptr[factors], sizes), edges.repeat(sizes), states, stride
+            strides[factors] *= cards
+
+    def _times_per_axis(self, log_values: Floats, per_edge: Floats) -> Floats:
+        product = log_values.copy()
+        for entries, edges, states, _ in self._axes():
+            product[entries] += per_edge[self.model.graph.message_ptr[edges] + states]
+        return product
+
+    @cached_property
+    def of_factors(self) -> Floats:
+        return tables.normalised(self._times_per_axis(self.model.log_values, self._to_factor), self.model.table_ptr)
+
+    def couplings(self) -> Floats:
+        """Each factor's belief over the product of its variables' beliefs."""
+        model = self.model
+        per_edge = self.of_variables[model.states_of(model.scopes.items)]
+        return tables.log_divide(self.of_factors, self._times_per_axis(np.zeros(len(model.log_values)), per_edge))
+
+    def log_partition(self) -> float:
+        """The Bethe estimate, in the form whose error is of second order in that of the messages."""
+        model, graph = self.model, self.model.graph
+        at_factors = tables.log_sums(self._times_per_axis(model.log_values, self._to_factor), model.table_ptr)
+        if np.isneginf(at_factors).any():
+            raise Contradiction(model.scopes.row(int(at_factors.argmin())))
+        # Σ m·n is the same on all edges of a variable, and equals that variable's own sum.
+        at_edges = tables.log_sums(self.messages + self._to_factor, graph.message_ptr)
+        return float(at_factors.sum() - at_edges.sum() + at_edges[graph.edges.items[graph.edges.ptr[:-1]]].sum())
+
+    def dependence(self) -> Floats:
+        """Per edge: how strongly the variable depends on the rest of the factor; for binary pairs, |correlation|."""
+        model = self.model
+        joint = np.exp(self.of_factors)
+        chi_square = np.full(len(model.scopes.items), -1.0)
+        for entries, edges, states, stride in self._axes():
+            own, rest = model.graph.message_ptr[edges] + states, entries - states * stride
+            p = joint[entries]
+            product = np.bincount(own, p)[own] * np.bincount(rest, p)[rest]
+            chi_square += np.bincount(edges, p * p / np.maximum(product, 1e-300), len(chi_square))
+        return np.sqrt(chi_square.clip(0.0, 1.0))
+
+
+def message_scopes(model: FactorModel) -> Ragged:
+    """The scopes of the messages to the variables, seen as unary factors."""
+    return Ragged.singletons(model.scopes.items)

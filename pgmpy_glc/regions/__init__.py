@@ -1,0 +1,1 @@
+"""Region choice, perimeters, region graphs and counting numbers."""

@@ -1,0 +1,91 @@
+"""Which sets of variables become regions."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Iterable, Sequence
+
+from pgmpy_glc.model.factor_model import FactorModel
+from pgmpy_glc.runtime.clock import Deadline
+
+Region = tuple[int, ...]  # ascending
+
+
+def neighbours(model: FactorModel) -> list[set[int]]:
+    """The Markov graph."""
+    adjacent: list[set[int]] = [set() for _ in range(model.n_variables)]
+    for scope in model.scope_lists:
+        if len(scope) > 1:
+            for variable in scope:
+                adjacent[variable].update(scope)
+    for variable, others in enumerate(adjacent):
+        others.discard(variable)
+    return adjacent
+
+
+def cycles(adjacent: list[set[int]], max_length: int, deadline: Deadline) -> set[Region]:
+    """The variable sets of all cycles of 3 to `max_length` variables.
+
+    networkx's `simple_cycles` splits the graph anew for each start, which is quadratic on a large lattice.
+    """
+    found: set[Region] = set()
+    for start, closing in enumerate(adjacent):
+        paths = [(start, second) for second in closing if second > start]
+        while paths:
+            deadline.check()
+            path = paths.pop()
+            onward = adjacent[path[-1]]
+            found.update(
+                tuple(sorted((*path, last))) for last in onward & closing if last > path[1] and last not in path
+            )
+            if len(path) + 1 < max_length:
+                paths.extend((*path, step) for step in onward if step > start and step not in path)  # type: ignore[misc]
+    return found
+
+
+def _largest_first(sets: Iterable[Collection[int]]) -> list[Region]:
+    return sorted({tuple(sorted(each)) for each in sets if each}, key=lambda region: (-len(region), region))
+
+
+def maximal(sets: Iterable[Collection[int]]) -> list[Region]:
+    """The sets that no other contains."""
+    kept: list[Region] = []
+    holding: dict[int, set[int]] = {}
+    for region in _largest_first(sets):
+        holders = sorted((holding.setdefault(variable, set()) for variable in region), key=len)
+        if not holders[0].intersection(*holders[1:]):
+            for each in holders:
+                each.add(len(kept))
+            kept.append(region)
+    return kept
+
+
+def disjoint(sets: Iterable[Collection[int]]) -> list[Region]:
+    """A greedy choice of sets that do not overlap, large ones first."""
+    kept, taken = [], set[int]()
+    for region in _largest_first(sets):
+        if taken.isdisjoint(region):
+            kept.append(region)
+            taken.update(region)
+    return kept
+
+
+def completed(regions: Iterable[Collection[int]], n_variables: int) -> list[Region]:
+    """Sort the regions, and make a single region of each variable left out."""
+    unique = set(_largest_first(regions))
+    covered = set[int]().union(*unique)
+    return sorted(unique | {(variable,) for variable in range(n_variables) if variable not in covered})
+
+
+def choose_regions(
+    model: FactorModel, kind: str | Sequence[Collection[int]], overlap: bool, loop_length: int, deadline: Deadline
+) -> list[Region]:
+    if not isinstance(kind, str):
+        return completed(kind, model.n_variables)
+    candidates: list[Collection[int]] = []
+    if kind == "factor" or (kind == "loop" and overlap):
+        candidates += model.scope_lists
+    if kind == "loop":
+        candidates += cycles(neighbours(model), loop_length, deadline)
+    if kind == "blanket":
+        candidates += [others | {variable} for variable, others in enumerate(neighbours(model))]
+    return completed(maximal(candidates) if overlap else disjoint(candidates), model.n_variables)

@@ -1,0 +1,1 @@
+"""What long work needs: a clock, a progress bar and workers."""

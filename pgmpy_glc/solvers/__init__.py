@@ -1,0 +1,1 @@
+"""One file per algorithm, and the fixed-point driver that they share."""

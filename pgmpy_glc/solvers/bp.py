@@ -1,0 +1,60 @@
+"""Loopy belief propagation."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from pgmpy_glc.kernels.layout import Floats, Ints
+from pgmpy_glc.model.beliefs import Beliefs, MessagePassing, uniform_messages
+from pgmpy_glc.model.factor_model import FactorModel
+from pgmpy_glc.model.tables import marginalised
+from pgmpy_glc.runtime.job import CALL_COST, Job, batches
+from pgmpy_glc.solvers.driver import iterate
+from pgmpy_glc.solvers.solution import Solution
+
+NAME = "loopy BP"
+TYPICAL_SWEEPS = 20
+# Extrapolation also finds unstable fixed points, so plain sweeps first choose the basin.
+_WARM_UP = 15
+
+
+def visit_costs(model: FactorModel) -> Floats:
+    """What one visit to each variable costs."""
+    per_factor = model.sizes * (12.0 + 2 * model.scopes.lengths) + 40
+    return model.graph.edges.sums(per_factor[model.graph.factor[model.graph.edges.items]])
+
+
+def sweep_cost(model: FactorModel) -> float:
+    return 2 * float(visit_costs(model).sum())
+
+
+def is_forest(model: FactorModel) -> bool:
+    n_components = model.components()[0].max(initial=-1) + 1
+    return bool(len(model.scopes.items) == model.n_variables + model.n_factors - n_components)
+
+
+def run_bp(model: FactorModel, job: Job, *, persist: bool = True) -> tuple[Solution, Beliefs]:
+    passing = MessagePassing(model)
+    legs = [passing.tour[start:stop] for start, stop in batches(visit_costs(model)[passing.tour], CALL_COST)]
+
+    def sweep(messages: Floats) -> float:
+        passing.adopt(messages)
+        residual = 0.0
+        for leg in legs:
+            job.deadline.check()
+            residual = max(residual, passing.visit(leg, messages, receive=True))
+        return residual
+
+    run = iterate(NAME, sweep, uniform_messages(model), np.exp, job, warm_up=_WARM_UP, persist=persist)
+    beliefs = Beliefs(model, run.state)
+
+    def joint(variables: Ints) -> Floats | None:
+        for factor in model.factor_lists[variables[0]]:
+            scope = model.scopes.row(factor)
+            if np.isin(variables, scope).all():
+                table = beliefs.of_factors[model.table_ptr[factor] : model.table_ptr[factor + 1]]
+                return marginalised(table.reshape(model.cards[scope]), scope, variables)
+        return None
+
+    exact = run.converged and is_forest(model)
+    return Solution(beliefs.of_variables, NAME, exact, log_z=beliefs.log_partition, joint=joint, **run.report()), beliefs

@@ -1,0 +1,24 @@
+"""What every solver returns."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from pgmpy_glc.kernels.layout import Floats, Ints
+
+
+@dataclass(frozen=True)
+class Solution:
+    log_marginals: Floats  # normalised, over all states of the model that was solved
+    method: str
+    exact: bool = False
+    converged: bool = True
+    residuals: tuple[float, ...] = ()  # one per sweep
+    residual: float = 0.0  # of the sweep that gave this answer
+    unconverged_cavities: int = 0
+    indicator: Floats | None = None  # per variable: a hint of its error
+    notes: tuple[str, ...] = ()
+    shortfall: str = ""  # why this is not the answer that was asked for; the user is warned
+    log_z: Callable[[], float] | None = None  # the method's own estimate, if it has one
+    joint: Callable[[Ints], Floats | None] | None = None  # on ascending variables, if one belief covers them
