@@ -81,12 +81,13 @@ class Clamper:
         states = np.diff(model.graph.message_ptr[model.scopes.ptr])[factors]
         needs = [members.lengths, *(members.sums(each) for each in (arity, sizes, sizes * arity, states))]
         self.piece, self.work = allocate(model.n_variables, *(int(each.max()) for each in needs))
+        self._mostly_binary = np.mean(model.cards == 2) > 0.75  # else a second kernel is not worth compiling
         self._block_costs = block_costs(model.factors, pieces)
 
     def run(self, k: int, first: int, stop: int, schedule: Schedule, job: Job) -> tuple[Floats, int]:
         """log Z of piece `k` for the joint states `first..stop`, up to a constant; and the runs left unconverged."""
         members, keep = self._pieces.members.row(k), self._pieces.keep.row(k)
-        kernel = run_binary if lay_out(self._plain, members, keep, self.piece) else run_general
+        kernel = run_binary if lay_out(self._plain, members, keep, self.piece) and self._mostly_binary else run_general
         log_z, unconverged = np.zeros(stop - first + LANES), 0
         start, blocks = first, max(1, int(0.1 * CALL_COST / self._block_costs[k]))
         while start < stop:

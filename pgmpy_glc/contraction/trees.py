@@ -69,6 +69,8 @@ def good_trees(factors: Factors, networks: Networks, max_size: int, deadline: De
         adopt_better(networks, trees, rows, greedy(factors, networks.take(rows), inertia), max_size)
     sweeps = np.minimum(np.minimum(0.25 * passes * trees.cost, 5 * CALL_COST) / sweep_cost, 500)
     candidates = np.flatnonzero((sweeps >= 20) & (trees.cost < _HOPELESS))
+    if passes * trees.cost[candidates].sum() < 5 * CALL_COST:  # not worth loading the kernel for
+        return trees
     for start, stop in batches((sweeps * sweep_cost)[candidates], CALL_COST):
         deadline.check()
         rows = candidates[start:stop]

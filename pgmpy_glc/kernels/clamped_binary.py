@@ -22,7 +22,7 @@ from pgmpy_glc.kernels.clamped_graph import (
 )
 from pgmpy_glc.kernels.jit import inlined, kernel, subroutine
 from pgmpy_glc.kernels.layout import Floats
-from pgmpy_glc.kernels.simd import LANES, Lanes, lane, largest_lane, load, maximum, peek, splat, store
+from pgmpy_glc.kernels.simd import LANES, Lanes, lane, largest_lane, load, maximum, splat, store
 
 
 @inlined
@@ -44,8 +44,8 @@ def _sweep(piece: Piece, work: Lanework, backwards: bool, damped: bool, tol: flo
         odds = _odds(piece, work, row)
         for edge in range(piece.variables[row, FIRST_EDGE], piece.variables[row + 1, FIRST_EDGE]):
             incoming, target = load(ratios, LANES * edge), LANES * piece.edges[edge, PARTNER]
-            new = (splat(peek(psi, 4 * edge + 1)) * incoming + splat(peek(psi, 4 * edge + 3)) * odds) / (
-                splat(peek(psi, 4 * edge)) * incoming + splat(peek(psi, 4 * edge + 2)) * odds
+            new = (splat(psi[4 * edge + 1]) * incoming + splat(psi[4 * edge + 3]) * odds) / (
+                splat(psi[4 * edge]) * incoming + splat(psi[4 * edge + 2]) * odds
             )
             old = load(ratios, target)
             excess = maximum(excess, maximum(new - old, old - new) - splat(tol) * old)

@@ -32,9 +32,6 @@ from pgmpy_glc.kernels.simd import (
     load,
     maximum,
     minimum,
-    peek,
-    peek_offset,
-    poke,
     positive_or,
     smallest_lane,
     splat,
@@ -97,10 +94,10 @@ def load_tables(factors: Factors, address: Ints, states: Ints, in_logs: bool, me
 def _lists(pool: Offsets, pattern: int) -> tuple[int, int, int, int, int]:
     """Where a pattern's four lists of offsets start, and where the last one ends."""
     out_outer = pattern + HEADER
-    out_inner = out_outer + 2 * peek_offset(pool, pattern + OUT_OUTER)
-    sum_outer = out_inner + 2 * peek_offset(pool, pattern + OUT_INNER)
-    sum_inner = sum_outer + 2 * peek_offset(pool, pattern + SUM_OUTER)
-    return out_outer, out_inner, sum_outer, sum_inner, sum_inner + 2 * peek_offset(pool, pattern + SUM_INNER)
+    out_inner = out_outer + 2 * pool[pattern + OUT_OUTER]
+    sum_outer = out_inner + 2 * pool[pattern + OUT_INNER]
+    sum_inner = sum_outer + 2 * pool[pattern + SUM_OUTER]
+    return out_outer, out_inner, sum_outer, sum_inner, sum_inner + 2 * pool[pattern + SUM_INNER]
 
 
 @inlined
@@ -108,27 +105,27 @@ def _contract_scalars(pool: Offsets, pattern: int, memory: Floats, out: int, a: 
     out_outer, out_inner, sum_outer, sum_inner, end = _lists(pool, pattern)
     terms = (end - sum_inner) >> 1
     for outer in range(out_outer, out_inner, 2):
-        a0, b0 = a + peek_offset(pool, outer), b + peek_offset(pool, outer + 1)
+        a0, b0 = a + pool[outer], b + pool[outer + 1]
         if terms == 1:
             for inner in range(out_inner, sum_outer, 2):
-                i, j = a0 + peek_offset(pool, inner), b0 + peek_offset(pool, inner + 1)
-                poke(memory, out, peek(memory, i) * peek(memory, j))
+                i, j = a0 + pool[inner], b0 + pool[inner + 1]
+                memory[out] = memory[i] * memory[j]
                 out += 1
         elif terms == 2:
-            di, dj = peek_offset(pool, sum_inner + 2), peek_offset(pool, sum_inner + 3)
+            di, dj = pool[sum_inner + 2], pool[sum_inner + 3]
             for inner in range(out_inner, sum_outer, 2):
-                i, j = a0 + peek_offset(pool, inner), b0 + peek_offset(pool, inner + 1)
-                poke(memory, out, peek(memory, i) * peek(memory, j) + peek(memory, i + di) * peek(memory, j + dj))
+                i, j = a0 + pool[inner], b0 + pool[inner + 1]
+                memory[out] = memory[i] * memory[j] + memory[i + di] * memory[j + dj]
                 out += 1
         else:
             for inner in range(out_inner, sum_outer, 2):
                 total = 0.0
                 for s in range(sum_outer, sum_inner, 2):
-                    i = a0 + peek_offset(pool, inner) + peek_offset(pool, s)
-                    j = b0 + peek_offset(pool, inner + 1) + peek_offset(pool, s + 1)
+                    i = a0 + pool[inner] + pool[s]
+                    j = b0 + pool[inner + 1] + pool[s + 1]
                     for t in range(sum_inner, end, 2):
-                        total += peek(memory, i + peek_offset(pool, t)) * peek(memory, j + peek_offset(pool, t + 1))
-                poke(memory, out, total)
+                        total += memory[i + pool[t]] * memory[j + pool[t + 1]]
+                memory[out] = total
                 out += 1
     return out
 
@@ -136,22 +133,22 @@ def _contract_scalars(pool: Offsets, pattern: int, memory: Floats, out: int, a: 
 @subroutine
 def _contract_runs(pool: Offsets, pattern: int, memory: Floats, out: int, a: int, b: int) -> int:
     out_outer, out_inner, sum_outer, sum_inner, end = _lists(pool, pattern)
-    mode, run = peek_offset(pool, pattern + MODE), peek_offset(pool, pattern + RUN)
+    mode, run = pool[pattern + MODE], pool[pattern + RUN]
     for outer in range(out_outer, out_inner, 2):
         for inner in range(out_inner, sum_outer, 2):
-            a0 = a + peek_offset(pool, outer) + peek_offset(pool, inner)
-            b0 = b + peek_offset(pool, outer + 1) + peek_offset(pool, inner + 1)
+            a0 = a + pool[outer] + pool[inner]
+            b0 = b + pool[outer + 1] + pool[inner + 1]
             if mode == DOT:
                 total, tail, whole = splat(0.0), 0.0, run - run % LANES
                 for s in range(sum_outer, sum_inner, 2):
                     for t in range(sum_inner, end, 2):
-                        i = a0 + peek_offset(pool, s) + peek_offset(pool, t)
-                        j = b0 + peek_offset(pool, s + 1) + peek_offset(pool, t + 1)
+                        i = a0 + pool[s] + pool[t]
+                        j = b0 + pool[s + 1] + pool[t + 1]
                         for k in range(0, whole, LANES):
                             total += load(memory, i + k) * load(memory, j + k)
                         for k in range(whole, run):
-                            tail += peek(memory, i + k) * peek(memory, j + k)
-                poke(memory, out, sum_of_lanes(total) + tail)
+                            tail += memory[i + k] * memory[j + k]
+                memory[out] = sum_of_lanes(total) + tail
                 out += 1
                 continue
             for block in range(0, run, LANES):
@@ -159,12 +156,12 @@ def _contract_runs(pool: Offsets, pattern: int, memory: Floats, out: int, a: int
                 total = splat(0.0)
                 for s in range(sum_outer, sum_inner, 2):
                     for t in range(sum_inner, end, 2):
-                        i = a0 + peek_offset(pool, s) + peek_offset(pool, t)
-                        j = b0 + peek_offset(pool, s + 1) + peek_offset(pool, t + 1)
+                        i = a0 + pool[s] + pool[t]
+                        j = b0 + pool[s + 1] + pool[t + 1]
                         if mode == ALONG_A:
-                            total += load(memory, i + k) * splat(peek(memory, j))
+                            total += load(memory, i + k) * splat(memory[j])
                         elif mode == ALONG_B:
-                            total += splat(peek(memory, i)) * load(memory, j + k)
+                            total += splat(memory[i]) * load(memory, j + k)
                         else:
                             total += load(memory, i + k) * load(memory, j + k)
                 store(memory, out + k, total)
@@ -184,7 +181,7 @@ def _rescale(memory: Floats, start: int, end: int) -> bool:
             at += LANES
         top, least = largest_lane(tops), smallest_lane(leasts)
     while at < end:
-        value = peek(memory, at)
+        value = memory[at]
         top, least = max(top, value), min(least, value if value > 0 else 1e300)
         at += 1
     if top > _DRIFT or 0 < top < 1 / _DRIFT:
@@ -192,7 +189,7 @@ def _rescale(memory: Floats, start: int, end: int) -> bool:
         scale = 1 / top
         least *= scale
         for at in range(start, end):
-            poke(memory, at, peek(memory, at) * scale)
+            memory[at] *= scale
     return least >= SAFE
 
 
@@ -202,8 +199,8 @@ def contract(operations: Operations, start: int, stop: int, memory: Floats) -> b
     steps, pool = operations
     for step in range(start, stop):
         out, a, b, pattern = steps[step, OUT], steps[step, A], steps[step, B], steps[step, PATTERN]
-        poke(memory, out - 1, peek(memory, a - 1) + peek(memory, b - 1))
-        if peek_offset(pool, pattern + MODE) == SCALAR:
+        memory[out - 1] = memory[a - 1] + memory[b - 1]
+        if pool[pattern + MODE] == SCALAR:
             end = _contract_scalars(pool, pattern, memory, out, a, b)
         else:
             end = _contract_runs(pool, pattern, memory, out, a, b)
@@ -256,7 +253,7 @@ def contract_logs(operations: Operations, start: int, stop: int, maximise: bool,
         top = -np.inf
         for entry in range(size):
             i, j = _operands_of(pool, pattern, entry)
-            memory[out + entry] = _reduce_logs(pool, pattern, memory, a + i, b + j, maximise)[0]
+            memory[out + entry], _, _ = _reduce_logs(pool, pattern, memory, a + i, b + j, maximise)
             top = max(top, memory[out + entry])
         top = top if top > -np.inf else 0.0
         memory[out - 1] = memory[a - 1] + memory[b - 1] + top

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.extending import intrinsic, models, overload, register_model
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 from pgmpy_glc.kernels.layout import Floats
 
@@ -65,24 +65,6 @@ def _instruction(result: Any, *operands: Any) -> Callable[[Callable[..., Any]], 
 
 def _vector_pointer(builder: Any, data: Any, index: Any) -> Any:
     return builder.bitcast(builder.gep(data, [index]), _VECTOR.as_pointer())
-
-
-@_instruction(types.float64, types.float64[::1], types.int64)
-def peek(builder: Any, data: Any, index: Any) -> Any:
-    """`array[index]` without the test for a negative index."""
-    return builder.load(builder.gep(data, [index]))
-
-
-@_instruction(types.int64, types.int32[::1], types.int64)
-def peek_offset(builder: Any, data: Any, index: Any) -> Any:
-    """`peek` for a table of offsets."""
-    return builder.sext(builder.load(builder.gep(data, [index])), ir.IntType(64))
-
-
-@_instruction(types.void, types.float64[::1], types.int64, types.float64)
-def poke(builder: Any, data: Any, index: Any, value: Any) -> Any:
-    """`array[index] = value` without the test for a negative index."""
-    return builder.store(value, builder.gep(data, [index]))
 
 
 @_instruction(_lanes, types.float64[::1], types.int64)
@@ -144,16 +126,20 @@ smallest_lane = _across(_smaller)
 sum_of_lanes = _across(ir.IRBuilder.fadd)
 
 
-def _define_operator(symbols: tuple[Any, ...], method: Callable[..., Any]) -> None:
-    # "contract" lets a product and a sum fuse into one instruction, and relaxes nothing else.
-    apply = _instruction(_lanes, _lanes, _lanes)(lambda builder, a, b: method(builder, a, b, flags=["contract"]))
-    for symbol in symbols:
-        overload(symbol, jit_options={"forceinline": True})(
-            lambda a, b: (lambda a, b: apply(a, b)) if a == b == _lanes else None
-        )
+def _define_operator(symbol: Callable[..., Any], method: Callable[..., Any]) -> None:
+    @type_callable(symbol)
+    def typer(_: Any) -> Callable[[Any, Any], Any]:
+        return lambda a, b: _lanes if a == b == _lanes else None
+
+    @lower_builtin(symbol, _LanesType, _LanesType)
+    def generate(_context: Any, builder: Any, _signature: Any, operands: Any) -> Any:
+        # "contract" lets a product and a sum fuse into one instruction, and relaxes nothing else.
+        return method(builder, *operands, flags=["contract"])
 
 
-_define_operator((operator.add, operator.iadd), ir.IRBuilder.fadd)
-_define_operator((operator.sub,), ir.IRBuilder.fsub)
-_define_operator((operator.mul, operator.imul), ir.IRBuilder.fmul)
-_define_operator((operator.truediv,), ir.IRBuilder.fdiv)
+_define_operator(operator.add, ir.IRBuilder.fadd)
+_define_operator(operator.iadd, ir.IRBuilder.fadd)
+_define_operator(operator.sub, ir.IRBuilder.fsub)
+_define_operator(operator.mul, ir.IRBuilder.fmul)
+_define_operator(operator.imul, ir.IRBuilder.fmul)
+_define_operator(operator.truediv, ir.IRBuilder.fdiv)
