@@ -9,12 +9,14 @@ import numpy as np
 
 from pgmpy_glc.kernels.layout import Floats, Ragged
 from pgmpy_glc.model.beliefs import Beliefs
+from pgmpy_glc.model.factor_model import FactorModel
 from pgmpy_glc.runtime.job import Job
 
 
 class Estimate(NamedTuple):
     log_values: Floats  # the tables, end to end
     unconverged: int = 0  # BP runs that did not settle
+    overrun: float = 0.0  # operations beyond those planned, spent on runs that were slow to settle
 
 
 @dataclass(frozen=True)
@@ -35,6 +37,13 @@ class Cavities:
     def uniform(n_regions: int) -> Cavities:
         return Cavities(Ragged.empty(0), Ragged.empty(n_regions), 0.0, False, 1.0)
 
-    def estimate(self, beliefs: Beliefs | None, job: Job) -> Estimate:
-        """Fill the tables. Local cavities need the `beliefs` of a BP run on the whole model."""
+    @property
+    def nbytes(self) -> int:
+        return 16 * (len(self.scopes.items) + len(self.members.items))
+
+    def estimate(self, model: FactorModel, beliefs: Beliefs | None, job: Job) -> Estimate:
+        """Fill the tables for a model of the planned structure.
+
+        Local cavities need the `beliefs` of a BP run on the whole model.
+        """
         return Estimate(np.zeros(0))

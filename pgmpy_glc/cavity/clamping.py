@@ -6,6 +6,7 @@ import math
 
 import numpy as np
 
+from pgmpy_glc.cavity.base import Estimate
 from pgmpy_glc.errors import Contradiction
 from pgmpy_glc.kernels.clamped_binary import run_binary
 from pgmpy_glc.kernels.clamped_general import run_general
@@ -20,16 +21,17 @@ from pgmpy_glc.runtime.job import CALL_COST, Job
 
 _TYPICAL_SWEEPS = 15
 _PLAIN_SWEEPS = 60
-_MAX_SWEEPS = 2000
+MAX_SWEEPS = 2000
+_REPAIR_BLOCKS = 200  # one run in logarithms takes as long as so many blocks of lanes
 
 
-def schedule_for(tol: float, job: Job) -> Schedule:
-    return Schedule(float(tol), _PLAIN_SWEEPS, max(min(job.max_iter, _MAX_SWEEPS), 1))
+def schedule_for(tol: float, job: Job, max_sweeps: int = MAX_SWEEPS) -> Schedule:
+    return Schedule(float(tol), min(_PLAIN_SWEEPS, max_sweeps // 3), max(min(job.max_iter, max_sweeps), 1))
 
 
-def partition_schedule(job: Job) -> Schedule:
+def partition_schedule(job: Job, max_sweeps: int) -> Schedule:
     """The Bethe estimate is stationary at a fixed point, so its error is the square of the messages'."""
-    return schedule_for(0.1 * math.sqrt(job.tol), job)
+    return schedule_for(0.1 * math.sqrt(job.tol), job, max_sweeps)
 
 
 def plain_tables(model: FactorModel, messages: Floats | None = None) -> Tables:
@@ -84,21 +86,22 @@ class Clamper:
         self._mostly_binary = np.mean(model.cards == 2) > 0.75  # else a second kernel is not worth compiling
         self._block_costs = block_costs(model.factors, pieces)
 
-    def run(self, k: int, first: int, stop: int, schedule: Schedule, job: Job) -> tuple[Floats, int]:
-        """log Z of piece `k` for the joint states `first..stop`, up to a constant; and the runs left unconverged."""
+    def run(self, k: int, first: int, stop: int, schedule: Schedule, job: Job, max_overrun: float) -> Estimate:
+        """log Z of piece `k` for the joint states `first..stop`, up to a constant; unfinished after `max_overrun`."""
         members, keep = self._pieces.members.row(k), self._pieces.keep.row(k)
         kernel = run_binary if lay_out(self._plain, members, keep, self.piece) and self._mostly_binary else run_general
-        log_z, unconverged = np.zeros(stop - first + LANES), 0
-        start, blocks = first, max(1, int(0.1 * CALL_COST / self._block_costs[k]))
-        while start < stop:
+        log_z, unconverged, sweeps, block_cost = np.zeros(stop - first + LANES), 0, 0, self._block_costs[k]
+        step = LANES * max(1, int(0.1 * CALL_COST / block_cost))
+        for start in range(first, stop, step):
             job.deadline.check()
-            end = min(stop, start + LANES * blocks)
-            unconverged += kernel(self._plain, self.piece, start, end, schedule, self.work, log_z[start - first :])[0]
-            start = end
+            counts = kernel(self._plain, self.piece, start, min(stop, start + step), schedule, self.work, log_z[start - first :])
+            unconverged, sweeps = unconverged + counts[0], sweeps + counts[1]
         log_z = log_z[: stop - first]
-        if log_z.max() == np.inf:
+        repairs = np.count_nonzero(log_z == np.inf)
+        overrun = block_cost * (sweeps / _TYPICAL_SWEEPS - math.ceil(len(log_z) / LANES) + _REPAIR_BLOCKS * repairs)
+        if repairs and overrun <= max_overrun:
             unconverged += self._repair(members, keep, first, log_z, schedule, job)
-        return log_z, unconverged
+        return Estimate(log_z, unconverged, overrun)
 
     def _repair(self, members: Ints, keep: Ints, first: int, log_z: Floats, schedule: Schedule, job: Job) -> int:
         piece, variables = self._model.selected(members).compacted()

@@ -27,11 +27,10 @@ from pgmpy_glc.runtime.job import Job
 
 @dataclass(frozen=True)
 class PairwiseCavities(Cavities):
-    model: FactorModel
     cover: Cover
 
-    def estimate(self, beliefs: Beliefs | None, job: Job) -> Estimate:
-        parts = list(job.map("Cavities", _estimate_region, (self.model, self.cover), range(len(self.cover)), self.cost))
+    def estimate(self, model: FactorModel, beliefs: Beliefs | None, job: Job) -> Estimate:
+        parts = list(job.map("Cavities", _estimate_region, (model, self.cover), range(len(self.cover)), self.cost))
         return Estimate(np.concatenate([part.log_values for part in parts]), sum(part.unconverged for part in parts))
 
 
@@ -58,7 +57,7 @@ def plan_pairwise(model: FactorModel, cover: Cover, job: Job) -> PairwiseCavitie
     everything = Networks(Ragged.of([range(model.n_factors)]), Ragged.empty(1))
     blocks = np.ceil(cover.perimeters.sums(model.cards[cover.perimeters.items]) / LANES).sum()
     cost = 10 * blocks * block_costs(model.factors, everything)[0]
-    return PairwiseCavities(scopes, members, cost, False, table_sizes(model.cards, scopes).max(initial=1), model, cover)
+    return PairwiseCavities(scopes, members, cost, False, table_sizes(model.cards, scopes).max(initial=1), cover)
 
 
 def _conditioned_runs(model: FactorModel, group: Ints, job: Job) -> tuple[Floats, Floats, int]:
@@ -75,7 +74,7 @@ def _conditioned_runs(model: FactorModel, group: Ints, job: Job) -> tuple[Floats
     switched = switched.extended(Ragged.of([(variable, selector) for variable in group.tolist()]), switches.ravel())
     members, keep = np.arange(switched.n_factors), ints([selector])
     plain, schedule = plain_tables(switched), schedule_for(job.tol, job)
-    clamper = Clamper(switched, plain, Networks(Ragged(ints([0, len(members)]), members), Ragged.singletons(keep)))
+    clamper = Clamper(switched, plain, Networks(Ragged.single(members), Ragged.singletons(keep)))
     lay_out(plain, members, keep, clamper.piece)
     rows = spans(clamper.piece.variables[clamper.piece.local[group], FIELD] // LANES, cards)
     log_z, beliefs, unconverged = np.zeros(n_runs + LANES), np.empty((n_runs + LANES, n_runs)), 0

@@ -10,7 +10,7 @@ import numpy as np
 
 from pgmpy_glc.cavity.base import Cavities, Estimate
 from pgmpy_glc.cavity.blocks import split_perimeter
-from pgmpy_glc.cavity.clamping import Clamper, block_costs, partition_schedule, plain_tables
+from pgmpy_glc.cavity.clamping import MAX_SWEEPS, Clamper, block_costs, partition_schedule, plain_tables
 from pgmpy_glc.cavity.surroundings import Ball, distinct, surround
 from pgmpy_glc.contraction import trees as search
 from pgmpy_glc.contraction.program import compile_program, keep_queries
@@ -30,13 +30,20 @@ _CALL_OVERHEAD = 4e4  # of one clamped piece, in Python
 SMALLER_CAVITY = 'use smaller regions, cavity="uniform" or "auto", or a larger max_table_size'
 
 
+class Overrun(Exception):
+    """Clamped runs were so slow to settle that the estimate was given up."""
+
+
 @dataclass(frozen=True)
 class Estimator:
-    """Clamped BP is used on a piece unless elimination costs at most `exact_ratio` times as much."""
+    """Clamped BP is used on a piece unless elimination costs at most `exact_cost` plus `exact_ratio` times as much."""
 
     ball: Ball = Ball()
     exact_ratio: float = 0.0
-    max_block: float = math.inf  # a piece that touches more perimeter states makes its region split its perimeter
+    exact_cost: float = 0.0
+    max_sweeps: int = MAX_SWEEPS  # of a clamped run
+    max_overrun: float = math.inf  # the estimate is given up after so many unplanned operations
+    max_block: float = math.inf  # a region that needs a larger table for its cavity splits its perimeter into blocks
 
 
 class _Shared(NamedTuple):
@@ -44,6 +51,7 @@ class _Shared(NamedTuple):
     plain: Tables | None
     pieces: Networks
     trees: Trees | None
+    estimator: Estimator
 
 
 class _Task(NamedTuple):
@@ -54,30 +62,36 @@ class _Task(NamedTuple):
 
 @dataclass(frozen=True)
 class PieceCavities(Cavities):
-    """If `local`, the first tables are BP's messages, which stand in for what lies outside the balls."""
+    """With local balls, the first tables are BP's messages, which stand in for what lies outside the balls."""
 
-    model: FactorModel
-    local: bool
+    estimator: Estimator
     pieces: Networks
     trees: Trees | None
     eliminated: Flags
     costs: Floats
+    blocked: bool  # some perimeter was split
 
-    def estimate(self, beliefs: Beliefs | None, job: Job) -> Estimate:
-        model, messages = self.model, None
-        if self.local:
+    @property
+    def nbytes(self) -> int:
+        return super().nbytes + 24 * len(self.pieces.members.items)
+
+    def estimate(self, model: FactorModel, beliefs: Beliefs | None, job: Job) -> Estimate:
+        messages = None
+        if self.estimator.ball.is_local:
             assert beliefs is not None
             model, messages = model.extended(message_scopes(model), beliefs.messages), beliefs.messages
         plain = None if self.eliminated.all() else plain_tables(model, messages)
         sizes = ints(table_sizes(model.cards, self.pieces.keep))
         ptr, tasks = offsets(sizes), self._tasks(sizes, job)
-        log_values, unconverged = np.empty(ptr[-1]), 0
-        results = job.map("Cavities", _run, _Shared(model, plain, self.pieces, self.trees), tasks, self.cost)
+        log_values, unconverged, overrun = np.empty(ptr[-1]), 0, 0.0
+        results = job.map("Cavities", _run, _Shared(model, plain, self.pieces, self.trees, self.estimator), tasks, self.cost)
         for result, task in zip(results, tasks, strict=True):
             where = spans(ptr[task.pieces], sizes[task.pieces]) if task.states is None else ptr[task.pieces[0]] + np.arange(*task.states)
             log_values[where] = result.log_values
-            unconverged += result.unconverged
-        return Estimate(log_values if messages is None else np.concatenate([messages, log_values]), unconverged)
+            unconverged, overrun = unconverged + result.unconverged, overrun + result.overrun
+            if overrun > self.estimator.max_overrun:
+                raise Overrun
+        return Estimate(log_values if messages is None else np.concatenate([messages, log_values]), unconverged, overrun)
 
     def _tasks(self, sizes: Ints, job: Job) -> list[_Task]:
         """Tasks of about equal cost: batches of small pieces, and ranges of the clamped states of large ones."""
@@ -101,20 +115,35 @@ def _run(shared: _Shared, task: _Task, job: Job) -> Estimate:
         program = compile_program(model.factors, pieces, trees, keep_queries(pieces), job)
         return Estimate(program.evaluate(model.factors, job.deadline))
     assert shared.plain is not None
-    pieces, schedule = shared.pieces.take(rows), partition_schedule(job)
+    pieces, schedule = shared.pieces.take(rows), partition_schedule(job, shared.estimator.max_sweeps)
     clamper = Clamper(model, shared.plain, pieces)
     ranges = [task.states] if task.states else [(0, int(size)) for size in table_sizes(model.cards, pieces.keep)]
-    runs = [clamper.run(k, first, stop, schedule, job) for k, (first, stop) in enumerate(ranges)]
-    return Estimate(np.concatenate([log_z for log_z, _ in runs]), sum(unconverged for _, unconverged in runs))
+    parts, unconverged, overrun = [], 0, 0.0
+    for k, (first, stop) in enumerate(ranges):
+        run = clamper.run(k, first, stop, schedule, job, shared.estimator.max_overrun)
+        parts.append(run.log_values)
+        unconverged, overrun = unconverged + run.unconverged, overrun + max(run.overrun, 0.0)
+    return Estimate(np.concatenate(parts), unconverged, overrun)
+
+
+def _too_entangled(model: FactorModel, cover: Cover, cut: Cut, max_block: float) -> Flags:
+    """The regions with a piece that is too wide, or whose pieces together make the sum over the region too wide."""
+    too_wide = table_sizes(model.cards, cut.pieces.keep) > max_block
+    factors = shapes_only(model.cards, Ragged.stacked([model.scopes, cut.pieces.keep]))
+    pieces = Ragged(cut.piece_ptr, model.n_factors + np.arange(len(too_wide))).where(~too_wide)
+    members = cover.factors.joined(cut.on_seeds.where(cut.on_seeds.items < model.n_factors)).joined(pieces)
+    widths = search.greedy(factors, Networks(members, Ragged.empty(len(cover)))).width
+    return (widths > max_block) | (pieces.lengths < np.diff(cut.piece_ptr))
 
 
 def _cut(model: FactorModel, cover: Cover, estimator: Estimator, job: Job) -> tuple[Cut, bool]:
     """Each region's pieces, and whether some perimeter had to be split into blocks."""
     cut = surround(model, cover.perimeters, cover.regions, estimator.ball, job)
-    too_wide = table_sizes(model.cards, cut.pieces.keep) > estimator.max_block
-    if not too_wide.any():
+    split = table_sizes(model.cards, cover.perimeters) > estimator.max_block
+    if split.any():
+        split &= _too_entangled(model, cover, cut, estimator.max_block)
+    if not split.any():
         return cut, False
-    split = np.diff(offsets(too_wide)[cut.piece_ptr]) > 0
     blocks = []
     for k, perimeter in enumerate(cover.perimeters.lists()):
         job.deadline.check()
@@ -125,24 +154,26 @@ def _cut(model: FactorModel, cover: Cover, estimator: Estimator, job: Job) -> tu
     return Cut(cut.pieces, cut.piece_ptr[block_ptr], Ragged(cut.on_seeds.ptr[block_ptr], cut.on_seeds.items)), True
 
 
-def _order(shared: tuple[Factors, Networks], rows: tuple[int, int], job: Job) -> Trees:
+def _order(shared: tuple[Factors, Networks, Floats], rows: tuple[int, int], job: Job) -> Trees:
     job.deadline.check()
-    return search.good_trees(shared[0], shared[1].take(np.arange(*rows)), job.max_table_size, job.deadline)
+    factors, pieces, affordable = shared
+    some = np.arange(*rows)
+    return search.good_trees(factors, pieces.take(some), job.max_table_size, job.deadline, affordable=affordable[some])
 
 
-def order_pieces(factors: Factors, pieces: Networks, job: Job) -> Trees:
+def _order_all(factors: Factors, pieces: Networks, affordable: Floats, job: Job) -> Trees:
     costs = 2.0 * MEMBER_COST * pieces.members.lengths
     tasks = batches(costs, job.task_cost(costs.sum())) or [(0, 0)]
-    parts = list(job.map("Ordering", _order, (factors, pieces), tasks, costs.sum()))
+    parts = list(job.map("Ordering", _order, (factors, pieces, affordable), tasks, costs.sum()))
     return Trees(*(np.concatenate(arrays) for arrays in zip(*parts, strict=True)))
 
 
 def plan_pieces(model: FactorModel, cover: Cover, estimator: Estimator, job: Job) -> PieceCavities:
     """Plan the cavities, or raise `TooLarge`. No table is allocated."""
     cut, blocked = _cut(model, cover, estimator, job)
-    whole = estimator.ball.max_variables >= model.n_variables and estimator.ball.radius == math.inf
-    pieces, numbers = distinct(cut.pieces)
-    messages = message_scopes(model) if estimator.ball.is_local else Ragged.empty(0)
+    local = estimator.ball.is_local
+    pieces, numbers = (cut.pieces, np.arange(cut.piece_ptr[-1])) if local else distinct(cut.pieces)
+    messages = message_scopes(model) if local else Ragged.empty(0)
     factors = shapes_only(model.cards, Ragged.stacked([model.scopes, messages]))
     tables_of = Ragged(cut.piece_ptr, numbers)
 
@@ -156,22 +187,23 @@ def plan_pieces(model: FactorModel, cover: Cover, estimator: Estimator, job: Job
     costs = np.ceil(widths / LANES) * block_costs(factors, pieces) + _CALL_OVERHEAD
     trees, eliminated = None, np.zeros(len(widths), np.bool_)
     if estimator.exact_ratio > 0:
-        trees = order_pieces(factors, pieces, job)
+        affordable = estimator.exact_cost + estimator.exact_ratio * costs
+        trees = _order_all(factors, pieces, affordable, job)
         if estimator.exact_ratio == math.inf:
             refuse_above_limit(trees.width, "the exact cavity of the region")
-        eliminated = (trees.cost <= estimator.exact_ratio * costs) & (trees.width <= job.max_table_size)
+        eliminated = (trees.cost <= affordable) & (trees.width <= job.max_table_size)
         costs, widths = np.where(eliminated, trees.cost, costs), np.where(eliminated, trees.width, widths)
     costs = costs + MEMBER_COST * pieces.members.lengths * np.where(eliminated, 1.0, 0.1)
     return PieceCavities(
         Ragged.stacked([messages, pieces.keep]),
         cut.on_seeds.joined(Ragged(cut.piece_ptr, numbers + factors.scopes.n_rows)),
         float(costs.sum()),
-        bool(whole and not blocked and eliminated.all()),
+        bool(not local and not blocked and eliminated.all()),
         float(widths.max(initial=1)),
-        model,
-        estimator.ball.is_local,
+        estimator,
         pieces,
         trees,
         eliminated,
         costs,
+        blocked,
     )

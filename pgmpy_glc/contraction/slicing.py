@@ -20,7 +20,7 @@ from pgmpy_glc.runtime.job import CALL_COST, Job, batches
 _MAX_STEP = 10 * CALL_COST  # no single step may keep Ctrl-C waiting
 _TABLES_IN_MEMORY = 4  # the tables that one worker holds, in units of the largest allowed
 _MIN_MEMORY = 2**24
-_SEARCH_SHARE = 0.15  # of the budget
+_SEARCH_SHARE = 0.25  # of the budget for one pass
 _WITHIN_REACH = 2.0**22  # how much of a tree's cost annealing can hope to remove
 _PARALLEL_SLICES = 16
 _PARALLEL_OVERHEAD = 1.12  # accepted for each extra halving that only serves threads and caches
@@ -54,7 +54,7 @@ def _improve(factors: Factors, network: Networks, trees: Trees, effort: float, h
     sweeps = int(effort / (search.ROTATION_COST * len(network.members.items)))
     rival, calls = trees, math.ceil(effort / (2 * CALL_COST))
     if sweeps >= 5 * calls:
-        scratch, temperatures = search.scratch_for(factors, network), np.geomspace(hot, 0.02, calls + 1).tolist()
+        scratch, temperatures = search.scratch_for(factors, network), np.geomspace(hot, 0.04, calls + 1).tolist()
         for start, end in zip(temperatures, temperatures[1:], strict=False):
             job.deadline.check()
             rival = search.annealed(factors, network, rival, ints([sweeps // calls]), max_size, (start, end), scratch)
@@ -66,10 +66,10 @@ def fit(factors: Factors, network: Networks, trees: Trees, budget: float, job: J
     """Make one network's contraction fit the table limit, at a cost of at most `budget` a pass; or give up."""
     n_leaves, trees = len(network.members.items), Trees(*(array.copy() for array in trees))  # type: ignore[arg-type]
     effort, spent = 100.0 * search.ROTATION_COST * n_leaves, 0.0
-    while spent + effort < min(0.5 * trees.cost[0], 3 * _SEARCH_SHARE * budget):
+    while spent + effort < min(trees.cost[0], _SEARCH_SHARE * budget):
         if trees.cost[0] > budget * _WITHIN_REACH / (1 + spent / (100 * search.ROTATION_COST * n_leaves)) ** 2:
             return None
-        trees = _improve(factors, network, trees, effort, 0.3, math.inf, job)
+        trees = _improve(factors, network, trees, effort, 0.5, math.inf, job)
         spent, effort = spent + effort, 3 * effort
     cards, clamped, n_slices = factors.cards.copy(), list[int](), 1.0
     max_memory = max(_TABLES_IN_MEMORY * job.max_table_size, _MIN_MEMORY)
@@ -90,7 +90,7 @@ def fit(factors: Factors, network: Networks, trees: Trees, budget: float, job: J
         cards[variable] = 1
         shapes = shapes_only(cards, factors.scopes)
         trees = search.annealed(shapes, network, trees, ints([0]), math.inf)
-        trees = _improve(shapes, network, trees, min(0.05 * cost, 0.02 * budget), 0.12, math.inf, job)
+        trees = _improve(shapes, network, trees, min(0.05 * cost, 0.005 * budget), 0.2, math.inf, job)
     return None
 
 

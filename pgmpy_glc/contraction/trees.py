@@ -2,14 +2,15 @@
 
 import numpy as np
 
-from pgmpy_glc.kernels.layout import Factors, Ints, Networks, ints
+from pgmpy_glc.kernels.layout import Factors, Floats, Ints, Networks, ints
 from pgmpy_glc.kernels.trees import Annealing, Scratch, Trees, anneal_trees, greedy_trees
 from pgmpy_glc.runtime.clock import Deadline
 from pgmpy_glc.runtime.job import CALL_COST, batches
 
 MIN_DEGREE, BALANCED, FRONT = 0.0, 0.5, 1.1  # values of the greedy search's inertia
-ROTATION_COST = 80  # operations that take as long as one step of the annealing
-_HOPELESS = 1e9  # a short annealing will not make a tree of this cost affordable
+ROTATION_COST = 60  # operations that take as long as one step of the annealing
+_AFFORDABLE = 1e8
+_WITHIN_REACH = 10  # how much of its cost a short annealing may take off a tree
 _TOLERANCES = -np.log((np.arange(1021) * 397 % 1021 + 0.5) / 1021)  # quantiles of the exponential law, shuffled
 
 
@@ -32,12 +33,12 @@ def annealed(
     trees: Trees,
     sweeps: Ints,
     max_size: float,
-    temperatures: tuple[float, float] = (0.3, 0.02),
+    temperatures: tuple[float, float] = (0.3, 0.04),
     scratch: Scratch | None = None,
 ) -> Trees:
     """Anneal trees of finite cost. The result can be worse than the start."""
     result = Trees(*(array.copy() for array in trees))  # type: ignore[arg-type]
-    schedule = Annealing(ints(sweeps), _TOLERANCES, *temperatures, float(max_size))
+    schedule = Annealing(ints(sweeps), _TOLERANCES, *temperatures, float(min(max_size, 1e100)))
     anneal_trees(factors, networks, schedule, result, scratch or scratch_for(factors, networks))
     return result
 
@@ -59,16 +60,19 @@ def adopt_better(networks: Networks, trees: Trees, rows: Ints, rivals: Trees, ma
     trees.cost[winners], trees.width[winners] = rivals.cost[better], rivals.width[better]
 
 
-def good_trees(factors: Factors, networks: Networks, max_size: int, deadline: Deadline, passes: float = 1.0) -> Trees:
-    """Search the longer, the more there is to gain when each network is contracted `passes` times."""
+def good_trees(factors: Factors, networks: Networks, max_size: int, deadline: Deadline, passes: float = 1.0, affordable: Floats | float = _AFFORDABLE) -> Trees:
+    """Search the longer, the more there is to gain when each network is contracted `passes` times.
+
+    A tree that costs more than `affordable` is of no use, which bounds what the search may spend.
+    """
     trees = greedy(factors, networks)
     sweep_cost = ROTATION_COST * networks.members.lengths
     rows = np.flatnonzero((passes * trees.cost > 50 * sweep_cost) | (trees.width > max_size))
     for inertia in (MIN_DEGREE, FRONT) if len(rows) else ():
         deadline.check()
         adopt_better(networks, trees, rows, greedy(factors, networks.take(rows), inertia), max_size)
-    sweeps = np.minimum(np.minimum(0.25 * passes * trees.cost, 5 * CALL_COST) / sweep_cost, 500)
-    candidates = np.flatnonzero((sweeps >= 20) & (trees.cost < _HOPELESS))
+    sweeps = np.minimum(np.minimum(0.2 * passes * np.minimum(trees.cost, affordable), 2 * CALL_COST) / sweep_cost, 500)
+    candidates = np.flatnonzero((sweeps >= 20) & (trees.cost < _WITHIN_REACH * affordable))
     if passes * trees.cost[candidates].sum() < 5 * CALL_COST:  # not worth loading the kernel for
         return trees
     for start, stop in batches((sweeps * sweep_cost)[candidates], CALL_COST):

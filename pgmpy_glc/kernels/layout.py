@@ -49,6 +49,11 @@ class Ragged(NamedTuple):
         return Ragged(np.zeros(n_rows + 1, np.int64), np.zeros(0, np.int64))
 
     @staticmethod
+    def single(items: Ints) -> Ragged:
+        """One row."""
+        return Ragged(ints([0, len(items)]), ints(items))
+
+    @staticmethod
     def singletons(items: ArrayLike) -> Ragged:
         items = ints(items)
         return Ragged(np.arange(len(items) + 1), items)

@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
 
 from pgmpy_glc.errors import Contradiction
 from pgmpy_glc.kernels.bp import BeliefState, visit_variables
-from pgmpy_glc.kernels.layout import Floats, Ints, Ragged, spans
+from pgmpy_glc.kernels.layout import Floats, Ints, Ragged
 from pgmpy_glc.model import tables
 from pgmpy_glc.model.factor_model import FactorModel
 
@@ -58,21 +57,9 @@ class Beliefs:
         self.model, self.messages = model, messages
         self.of_variables, self._to_factor = passing.state.beliefs, passing.state.to_factor
 
-    def _axes(self) -> Iterator[tuple[Ints, Ints, Ints, Ints]]:
-        """For the last axis of all tables, then the one before...: (entries, their edges, states and strides)."""
-        model = self.model
-        arity, strides = model.scopes.lengths, np.ones(model.n_factors, np.int64)
-        for back in range(1, arity.max(initial=0) + 1):
-            factors = np.flatnonzero(arity >= back)
-            edges, sizes = model.scopes.ptr[factors + 1] - back, model.sizes[factors]
-            cards, stride = model.cards[model.scopes.items[edges]], strides[factors].repeat(sizes)
-            states = spans(np.zeros_like(sizes), sizes) // stride % cards.repeat(sizes)
-            yield spans(model.table_ptr[factors], sizes), edges.repeat(sizes), states, stride
-            strides[factors] *= cards
-
     def _times_per_axis(self, log_values: Floats, per_edge: Floats) -> Floats:
         product = log_values.copy()
-        for entries, edges, states, _ in self._axes():
+        for entries, edges, states, _ in self.model.axes():
             product[entries] += per_edge[self.model.graph.message_ptr[edges] + states]
         return product
 
@@ -101,7 +88,7 @@ class Beliefs:
         model = self.model
         joint = np.exp(self.of_factors)
         chi_square = np.full(len(model.scopes.items), -1.0)
-        for entries, edges, states, stride in self._axes():
+        for entries, edges, states, stride in self.model.axes():
             own, rest = model.graph.message_ptr[edges] + states, entries - states * stride
             p = joint[entries]
             product = np.bincount(own, p)[own] * np.bincount(rest, p)[rest]

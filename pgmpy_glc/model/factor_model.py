@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import hashlib
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -104,6 +104,17 @@ class FactorModel:
     def states_of(self, variables: Ints) -> Ints:
         """The positions of these variables' states in a flat array over all states."""
         return spans(self.state_ptr[variables], self.cards[variables])
+
+    def axes(self) -> Iterator[tuple[Ints, Ints, Ints, Ints]]:
+        """For the last axis of all tables, then the one before...: (entries, their edges, states and strides)."""
+        arity, strides = self.scopes.lengths, np.ones(self.n_factors, np.int64)
+        for back in range(1, arity.max(initial=0) + 1):
+            factors = np.flatnonzero(arity >= back)
+            edges, sizes = self.scopes.ptr[factors + 1] - back, self.sizes[factors]
+            cards, stride = self.cards[self.scopes.items[edges]], strides[factors].repeat(sizes)
+            states = spans(np.zeros_like(sizes), sizes) // stride % cards.repeat(sizes)
+            yield spans(self.table_ptr[factors], sizes), edges.repeat(sizes), states, stride
+            strides[factors] *= cards
 
     def extended(self, scopes: Ragged, log_values: Floats) -> FactorModel:
         """The same variables, with more factors after the present ones."""

@@ -27,6 +27,7 @@ CALL_COST = 2e7  # of one call into compiled code, so that time limits and Ctrl-
 _PARALLEL_COST = 4e7  # below this, starting threads costs more than it gains
 _MAX_TASKS = 64  # per worker
 DEFAULT_MAX_TABLE_SIZE = 2**24
+MAX_TABLE_SIZE = 2**31 - 1  # offsets within a table are 32-bit
 
 
 @dataclass(frozen=True)
@@ -35,7 +36,7 @@ class Job:
     max_iter: int = 10_000
     damping: float | None = None
     max_table_size: int = DEFAULT_MAX_TABLE_SIZE
-    n_jobs: int = -1
+    n_jobs: int | None = -1
     deadline: Deadline = field(default_factory=Deadline)
     progress: Progress = field(default_factory=Progress)
     plans: Cache = field(default_factory=Cache)  # what depends on a model's structure alone
@@ -43,6 +44,10 @@ class Job:
     def quiet(self) -> Job:
         """The same job for a step of something that shows its own progress."""
         return replace(self, progress=Progress())
+
+    def unbounded(self) -> Job:
+        """The same job for work whose tables are no larger than ones that exist already."""
+        return replace(self, max_table_size=MAX_TABLE_SIZE)
 
     def within(self, seconds: float) -> Job:
         return replace(self, deadline=Deadline(seconds, self.deadline))

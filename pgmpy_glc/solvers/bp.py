@@ -7,7 +7,7 @@ import numpy as np
 from pgmpy_glc.kernels.layout import Floats, Ints
 from pgmpy_glc.model.beliefs import Beliefs, MessagePassing, uniform_messages
 from pgmpy_glc.model.factor_model import FactorModel
-from pgmpy_glc.model.tables import marginalised
+from pgmpy_glc.model.local_beliefs import covering_marginal
 from pgmpy_glc.runtime.job import CALL_COST, Job, batches
 from pgmpy_glc.solvers.driver import iterate
 from pgmpy_glc.solvers.solution import Solution
@@ -33,7 +33,7 @@ def is_forest(model: FactorModel) -> bool:
     return bool(len(model.scopes.items) == model.n_variables + model.n_factors - n_components)
 
 
-def run_bp(model: FactorModel, job: Job, *, persist: bool = True) -> tuple[Solution, Beliefs]:
+def run_bp(model: FactorModel, job: Job, *, patience: int | None = None) -> tuple[Solution, Beliefs]:
     passing = MessagePassing(model)
     legs = [passing.tour[start:stop] for start, stop in batches(visit_costs(model)[passing.tour], CALL_COST)]
 
@@ -45,16 +45,12 @@ def run_bp(model: FactorModel, job: Job, *, persist: bool = True) -> tuple[Solut
             residual = max(residual, passing.visit(leg, messages, receive=True))
         return residual
 
-    run = iterate(NAME, sweep, uniform_messages(model), np.exp, job, warm_up=_WARM_UP, persist=persist)
+    run = iterate(NAME, sweep, uniform_messages(model), np.exp, job, warm_up=_WARM_UP, patience=patience)
     beliefs = Beliefs(model, run.state)
 
-    def joint(variables: Ints) -> Floats | None:
-        for factor in model.factor_lists[variables[0]]:
-            scope = model.scopes.row(factor)
-            if np.isin(variables, scope).all():
-                table = beliefs.of_factors[model.table_ptr[factor] : model.table_ptr[factor + 1]]
-                return marginalised(table.reshape(model.cards[scope]), scope, variables)
-        return None
+    def joint(variables: Ints, _: Job) -> Floats | None:
+        return covering_marginal(FactorModel(model.cards, model.scopes, beliefs.of_factors), variables)
 
     exact = run.converged and is_forest(model)
-    return Solution(beliefs.of_variables, NAME, exact, log_z=beliefs.log_partition, joint=joint, **run.report()), beliefs
+    extras = {"log_z": beliefs.log_partition, "joint": joint, "nbytes": 6 * model.log_values.nbytes}
+    return Solution(beliefs.of_variables, NAME, exact, **extras, **run.report()), beliefs  # type: ignore[arg-type]

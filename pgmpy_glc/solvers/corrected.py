@@ -7,17 +7,19 @@ marginal M(P, S, D) is a query to the region's network.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from pgmpy_glc.cavity.base import Cavities
-from pgmpy_glc.contraction.program import LOG_SLOWDOWN, Oversized, Program, Underflow, compile_program, marginal_queries
+from pgmpy_glc.contraction.program import LOG_SLOWDOWN, Oversized, Program, Underflow, compile_program
 from pgmpy_glc.contraction.trees import good_trees
-from pgmpy_glc.errors import Contradiction, TooLarge
-from pgmpy_glc.kernels.corrections import FINE, FIRST_STEP, TOP_START, UNDERFLOW, Corrections, SweepState, visit_groups
+from pgmpy_glc.errors import Contradiction, OutOfTime, TooLarge
+from pgmpy_glc.kernels.corrections import FINE, TOP_START, UNDERFLOW, Corrections, SweepState, visit_groups
 from pgmpy_glc.kernels.emit import Queries
 from pgmpy_glc.kernels.layout import Factors, Floats, Ints, Networks, Ragged, ints, offsets
 from pgmpy_glc.kernels.trees import Trees
@@ -26,11 +28,13 @@ from pgmpy_glc.model.factor_model import FactorModel, shapes_only, table_sizes
 from pgmpy_glc.regions.cover import Cover
 from pgmpy_glc.regions.domains import Domains
 from pgmpy_glc.runtime.job import CALL_COST, Job, batches
-from pgmpy_glc.solvers.driver import iterate
+from pgmpy_glc.solvers.driver import GiveUp, iterate
 from pgmpy_glc.solvers.region_beliefs import RegionBeliefs
 from pgmpy_glc.solvers.solution import Solution
 
 TYPICAL_SWEEPS = 30
+_SWEEP_OVERHEAD = 5e4
+_LOG_SWEEP_SLOWDOWN = 6  # less than LOG_SLOWDOWN: most of a sweep goes on starting small steps
 _ENTRY_COST = 100  # of updating one entry of a correction
 # A numerator is needed before its sender's turn (made when the sweep starts), or after it.
 _EARLY, _IN_TURN = 1, 2
@@ -52,6 +56,10 @@ class Sweeps:
     def cost(self) -> float:
         """Of one sweep."""
         return float(self.group_costs.sum()) + self.program.passes[_EARLY].cost
+
+    @property
+    def nbytes(self) -> int:
+        return self.program.nbytes + 80 * len(self.networks.members.items) + 200 * len(self.domains.region)
 
 
 @contextmanager
@@ -119,8 +127,9 @@ def compile_sweeps(model: FactorModel, cover: Cover, domains: Domains, cavities:
 class _Sweeper:
     """Runs compiled sweeps on one model's tables: in plain numbers, and in logarithms once those fall short."""
 
-    def __init__(self, sweeps: Sweeps, factors: Factors, job: Job) -> None:
-        self._sweeps, self._factors, self._job = sweeps, factors, job
+    def __init__(self, sweeps: Sweeps, factors: Factors, budget: float, job: Job) -> None:
+        self._sweeps, self._factors, self._budget, self._job = sweeps, factors, budget, job
+        self.spent, self._cost = 0.0, sweeps.cost + _SWEEP_OVERHEAD
         starts = sweeps.corrections.tops[:, TOP_START]
         scratch = np.empty((2, max(sweeps.domains.scratch_size, np.diff(starts).max(initial=1))))
         self.state = SweepState(sweeps.program.allocate(), *np.zeros((3, starts[-1])), scratch)  # type: ignore[call-arg]
@@ -128,6 +137,9 @@ class _Sweeper:
         self._calls: list[tuple[int, int]] | None = None
 
     def __call__(self, corrections: Floats) -> float:
+        if self.spent > self._budget:
+            raise GiveUp
+        self.spent += self._cost * (_LOG_SWEEP_SLOWDOWN if self._in_logs else 1)
         start = corrections.copy()
         try:
             return self._sweep(corrections)
@@ -162,38 +174,47 @@ class _Sweeper:
         return residual
 
 
-def run_corrected(
-    name: str,
-    model: FactorModel,
-    sweeps: Sweeps,
-    cavities: Cavities,
-    beliefs: Beliefs | None,
-    job: Job,
-    *,
-    persist: bool = True,
-) -> tuple[Solution, RegionBeliefs]:
-    estimate = cavities.estimate(beliefs, job)
-    n_entries = sweeps.corrections.tops[-1, TOP_START]
-    whole = model.extended(
-        Ragged.stacked([cavities.scopes, sweeps.domains.variables]), np.append(estimate.log_values, np.zeros(n_entries))
-    )
-    sweeper = _Sweeper(sweeps, whole.factors, job)
-    reserve = 4e-9 * sweeps.cost + 2e-5 * len(sweeps.networks.members.items) / 4  # seconds, for the marginals
-    run = iterate(
-        name, sweeper, np.zeros(n_entries), lambda _: sweeper.state.weights, job.within(job.deadline.remaining - reserve), persist=persist
-    )
-    sweeper.publish(run.state, in_logs=True)
-    whole.log_values[len(whole.log_values) - n_entries :] = sweeper.state.operands
-    regions = RegionBeliefs(whole, sweeps.cover, sweeps.networks, sweeps.trees, job.max_table_size)
-    log_marginals, disagreement = regions.marginals(job)
-    exact = run.converged and (cavities.exact or len(sweeps.cover.perimeters.items) == 0)
-    solution = Solution(
-        log_marginals,
-        name,
-        exact,
-        unconverged_cavities=estimate.unconverged,
-        indicator=disagreement,
-        joint=regions.joint,
-        **run.report(),
-    )
-    return solution, regions
+class Corrector:
+    """The regions of one model with their cavity estimates, which are computed here."""
+
+    def __init__(self, model: FactorModel, sweeps: Sweeps, cavities: Cavities, beliefs: Beliefs | None, job: Job) -> None:
+        log_values, self._unconverged, overrun = cavities.estimate(model, beliefs, job)
+        self._sweeps, self._job, self.spent = sweeps, job, cavities.cost + overrun
+        self._exact = cavities.exact or len(sweeps.cover.perimeters.items) == 0
+        self._n_entries = int(sweeps.corrections.tops[-1, TOP_START])
+        scopes = Ragged.stacked([cavities.scopes, sweeps.domains.variables])
+        self._model = model.extended(scopes, np.append(log_values, np.zeros(self._n_entries)))
+
+    def uncorrected(self, name: str) -> tuple[Solution, RegionBeliefs]:
+        """The regions' beliefs before any sweep."""
+        return self._solution(name, self._model, {})
+
+    def run(self, name: str, budget: float = math.inf) -> tuple[Solution, RegionBeliefs]:
+        """Sweep to the fixed point. With a `budget`, give up when it is spent or the sweeps stall."""
+        sweeps, job = self._sweeps, self._job
+        reserve = 4e-9 * sweeps.cost + 4e-6 * len(sweeps.networks.members.items)  # seconds, for the marginals
+        job = job.within(job.deadline.remaining - reserve)
+        patience = None if budget == math.inf else int(np.clip(budget / (sweeps.cost + _SWEEP_OVERHEAD) / 8, 15, 150))
+        sweeper = _Sweeper(sweeps, self._model.factors, budget, job)
+        run = iterate(name, sweeper, np.zeros(self._n_entries), lambda _: sweeper.state.weights, job, patience=patience)
+        self.spent += sweeper.spent
+        if run.timed_out and not run.residuals:
+            raise OutOfTime
+        sweeper.publish(run.state, in_logs=True)
+        log_values = np.append(self._model.log_values[: len(self._model.log_values) - self._n_entries], sweeper.state.operands)
+        return self._solution(name, FactorModel(self._model.cards, self._model.scopes, log_values), run.report())
+
+    def _solution(self, name: str, model: FactorModel, report: dict[str, Any]) -> tuple[Solution, RegionBeliefs]:
+        regions = RegionBeliefs(model, self._sweeps.cover, self._sweeps.networks, self._sweeps.trees)
+        log_marginals, disagreement = regions.marginals(self._job)
+        solution = Solution(
+            log_marginals,
+            name,
+            self._exact and report.get("converged", True),
+            unconverged_cavities=self._unconverged,
+            indicator=disagreement,
+            joint=regions.joint,
+            nbytes=model.log_values.nbytes + 80 * len(regions.networks.members.items),
+            **report,
+        )
+        return solution, regions

@@ -22,9 +22,13 @@ from pgmpy_glc.runtime.job import Job
 Sweep = Callable[[Floats], float]
 
 _DAMPINGS = (0.0, 0.5, 0.8)  # tried in turn when the user names none
-_STALL = 40  # sweeps without a new low of the residual
+_STALL = 60  # sweeps without a new low of the residual
 _SETBACK = 10.0  # an extrapolation that raises the residual this much is undone
 _MAX_JUMP = 2.0
+
+
+class GiveUp(Exception):
+    """Raised by a sweep whose budget is spent."""
 
 
 @dataclass(frozen=True)
@@ -56,13 +60,13 @@ def iterate(
     job: Job,
     *,
     warm_up: int = 2,
-    persist: bool = True,
+    patience: int | None = None,
 ) -> Run:
     """Sweep until the residual is within `job.tol`.
 
     `weights(state)` says how much each entry matters, so that entries on their way to zero do not steer the
-    extrapolation. The first `warm_up` sweeps are plain. Without `persist`, a run that stalls under every damping
-    is given up before `job.max_iter`.
+    extrapolation. The first `warm_up` sweeps are plain. With `patience`, a run that has stalled for so many
+    sweeps under each damping is given up before `job.max_iter`.
     """
     n = len(state)
     history = History(np.empty(n), np.empty(n), np.empty(LANES * n), np.empty(LANES * n), np.empty(LANES * (LANES + 1)))
@@ -78,8 +82,8 @@ def iterate(
         try:
             job.deadline.check()
             residual = sweep(image)
-        except OutOfTime:
-            timed_out = True
+        except (OutOfTime, GiveUp) as reason:
+            timed_out = isinstance(reason, OutOfTime)
             break
         residuals.append(residual)
         job.progress.advance(f"residual {residual:.1e}")
@@ -89,8 +93,8 @@ def iterate(
             break
         if residual < 0.7 * mark:
             mark, marked_at = residual, len(residuals)
-        elif len(residuals) - marked_at >= _STALL + pause:
-            if len(dampings) == 1 and not persist:
+        elif len(residuals) - marked_at >= (patience or _STALL) + pause:
+            if len(dampings) == 1 and patience:
                 break
             dampings = dampings[1:] or dampings
             mark, marked_at, plain, pause = math.inf, len(residuals), pause, 2 * pause

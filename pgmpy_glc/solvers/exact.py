@@ -10,12 +10,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from pgmpy_glc.contraction import trees as search
-from pgmpy_glc.contraction.program import Program, compile_program, marginal_queries
+from pgmpy_glc.contraction.program import Program, compile_program, keep_queries, marginal_queries
 from pgmpy_glc.contraction.slicing import Sliced, fit, sum_slices
 from pgmpy_glc.errors import Contradiction
-from pgmpy_glc.kernels.layout import Flags, Floats, Ints, Networks, Ragged, ints, offsets
+from pgmpy_glc.kernels.emit import Queries
+from pgmpy_glc.kernels.layout import Flags, Floats, Ints, Networks, Ragged, ints, offsets, spans
+from pgmpy_glc.kernels.trees import Trees
 from pgmpy_glc.model import tables
-from pgmpy_glc.model.factor_model import FactorModel, shapes_only
+from pgmpy_glc.model.factor_model import FactorModel, shapes_only, table_sizes
 from pgmpy_glc.runtime.job import CALL_COST, Job
 
 NAME = "exact"
@@ -64,13 +66,23 @@ def component_networks(model: FactorModel) -> tuple[Networks, Ragged]:
     return Networks(members, Ragged.empty(count)), Ragged.grouped(labels, count)
 
 
-def _compile(model: FactorModel, networks: Networks, variables: Ragged, sliced: Sliced, job: Job) -> _Part:
-    free = variables.where(sliced.cards[variables.items] > 1)
-    ptr = free.ptr + np.arange(free.n_rows + 1)
+def are_easy(model: FactorModel, networks: Networks, trees: Trees, budget: float, job: Job) -> Flags:
+    """The networks that cost little, or little more than reading their tables. They need no further search."""
+    reading = networks.members.sums(model.sizes[networks.members.items])
+    return (trees.cost <= np.maximum(min(CALL_COST, budget), 16 * reading)) & (trees.width <= job.max_table_size)
+
+
+def total_and_marginals(variables: Ragged) -> Queries:
+    """Network `k` is asked for its sum, then for the marginal of each variable in row `k`."""
+    ptr = variables.ptr + np.arange(variables.n_rows + 1)
     lengths = np.ones(ptr[-1], np.int64)
     lengths[ptr[:-1]] = 0
-    queries = marginal_queries(ptr, Ragged(offsets(lengths), free.items))
-    program = compile_program(shapes_only(sliced.cards, model.scopes), networks, sliced.trees, queries, job)
+    return marginal_queries(ptr, Ragged(offsets(lengths), variables.items))
+
+
+def _compile(model: FactorModel, networks: Networks, variables: Ragged, sliced: Sliced, job: Job) -> _Part:
+    free = variables.where(sliced.cards[variables.items] > 1)
+    program = compile_program(shapes_only(sliced.cards, model.scopes), networks, sliced.trees, total_and_marginals(free), job)
     return _Part(program, free, sliced.variables, program.cost * float(np.prod(model.cards[sliced.variables])))
 
 
@@ -80,9 +92,7 @@ def plan_exact(model: FactorModel, budget: float, job: Job) -> ExactPlan:
     def build() -> ExactPlan:
         networks, variables = component_networks(model)
         trees = search.good_trees(model.factors, networks, job.max_table_size, job.deadline, PASSES)
-        # A component is easy if it costs little, or little more than reading its tables.
-        allowance = np.maximum(min(CALL_COST, budget / PASSES), 16 * networks.members.sums(model.sizes[networks.members.items]))
-        easy = (trees.cost <= allowance) & (trees.width <= job.max_table_size)
+        easy = are_easy(model, networks, trees, budget / PASSES, job)
         parts, solved, rows = [], np.zeros(model.n_variables, np.bool_), np.flatnonzero(easy)
         if len(rows):
             some, their_trees = search.take(networks, trees, rows)
@@ -117,3 +127,34 @@ def run_exact(model: FactorModel, plan: ExactPlan, job: Job) -> tuple[Floats, fl
             only = ints([variable])
             log_marginals[model.states_of(only)] = tables.marginalised(per_slice, part.clamped, only)
     return tables.normalised(log_marginals, model.state_ptr), log_z
+
+
+def exact_tables(model: FactorModel, networks: Networks, budget: float, job: Job) -> Floats | None:
+    """Each network's table on the variables that it keeps, end to end; None if they cost more than `budget`."""
+    sizes = table_sizes(model.cards, networks.keep)
+    if sizes.max(initial=0) > job.max_table_size:
+        return None
+    trees = search.good_trees(model.factors, networks, job.max_table_size, job.deadline)
+    easy = are_easy(model, networks, trees, budget, job)
+    rows = np.flatnonzero(easy)
+    parts = [(rows, Sliced(search.take(networks, trees, rows)[1], ints([]), model.cards, 0.0))] if len(rows) else []
+    for row in np.flatnonzero(~easy)[:, None]:
+        sliced = fit(model.factors, *search.take(networks, trees, row), budget, job)
+        if sliced is None:
+            return None
+        parts.append((row, sliced))
+        budget -= sliced.cost
+    ptr = offsets(sizes)
+    log_values = np.empty(ptr[-1])
+    for rows, sliced in parts:
+        some = networks.take(rows)
+        program = compile_program(shapes_only(sliced.cards, model.scopes), some, sliced.trees, keep_queries(some), job)
+        log_values[spans(ptr[rows], ints(sizes[rows]))] = sum_slices(program, model.factors, sliced.variables, job)[0]
+    return log_values
+
+
+def exact_joint(model: FactorModel, variables: Ints, budget: float, job: Job) -> Floats | None:
+    """The joint of ascending variables of one component, not normalised; None if it costs more than `budget`."""
+    labels = model.components()[0]
+    members = np.flatnonzero(model.factors_on(labels == labels[variables[0]]))
+    return exact_tables(model, Networks(Ragged.single(members), Ragged.single(variables)), budget, job)

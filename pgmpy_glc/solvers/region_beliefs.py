@@ -8,11 +8,11 @@ import numpy as np
 
 from pgmpy_glc.contraction import trees as search
 from pgmpy_glc.contraction.program import Oversized, compile_program, marginal_queries
-from pgmpy_glc.errors import Contradiction
 from pgmpy_glc.kernels.layout import Floats, Ints, Networks, Ragged, ints
 from pgmpy_glc.kernels.trees import Trees
 from pgmpy_glc.model import tables
 from pgmpy_glc.model.factor_model import FactorModel
+from pgmpy_glc.model.local_beliefs import possible
 from pgmpy_glc.regions.cover import Cover
 from pgmpy_glc.runtime.job import Job
 
@@ -25,7 +25,6 @@ class RegionBeliefs:
     cover: Cover
     networks: Networks
     trees: Trees
-    max_table_size: int
 
     def _ask(self, regions: Ints, ptr: Ints, wanted: Ragged, job: Job) -> tuple[Floats, Ints]:
         networks, trees = search.take(self.networks, self.trees, regions)
@@ -37,16 +36,13 @@ class RegionBeliefs:
         """Each variable's marginal, the geometric mean over its regions; and how far any region's view is from it."""
         model, cover = self.model, self.cover
         seen = cover.regions.joined(cover.perimeters)
-        views, ptr = self._ask(np.arange(len(cover)), seen.ptr, Ragged.singletons(seen.items), job)
+        views, ptr = self._ask(np.arange(len(cover)), seen.ptr, Ragged.singletons(seen.items), job.unbounded())
         states = model.states_of(seen.items)
         inside = np.arange(len(seen.items)) < (seen.ptr[:-1] + cover.regions.lengths)[seen.owners]
         own = tables.each(inside, ptr)  # type: ignore[arg-type]
         counts = np.bincount(cover.regions.items, minlength=model.n_variables)
         mean = np.bincount(states[own], views[own], model.state_ptr[-1]) / counts.repeat(model.cards)
-        log_marginals = tables.normalised(mean, model.state_ptr)
-        impossible = np.maximum.reduceat(log_marginals, model.state_ptr[:-1]) == -np.inf
-        if impossible.any():
-            raise Contradiction([int(impossible.argmax())])
+        log_marginals = possible(mean, model.state_ptr)
         disagreement = np.zeros(model.n_variables)
         np.maximum.at(disagreement, seen.items, tables.distances(views, log_marginals[states], ptr))
         return log_marginals, disagreement
@@ -59,17 +55,16 @@ class RegionBeliefs:
         scope, region = np.divmod(pairs[np.lexsort((shared, pairs // len(cover)))], len(cover))
         chosen = region[np.diff(scope, append=-1) != 0]
         by_region = Ragged.grouped(chosen, len(cover))
-        values, ptr = self._ask(np.arange(len(cover)), by_region.ptr, scopes.take(by_region.items), job)
-        return values[Ragged(ptr, np.arange(ptr[-1])).positions(by_region.items.argsort())]
+        values, ptr = self._ask(np.arange(len(cover)), by_region.ptr, scopes.take(by_region.items), job.unbounded())
+        return values[Ragged(ptr, by_region.items).positions(by_region.items.argsort())]
 
-    def joint(self, variables: Ints) -> Floats | None:
+    def joint(self, variables: Ints, job: Job) -> Floats | None:
         """The belief on ascending `variables` of a region that holds them all, if there is one."""
         regions = self.cover.regions
         covering = np.flatnonzero(regions.sums(np.isin(regions.items, variables)) == len(variables))
         if len(covering) == 0:
             return None
         try:
-            job = Job(max_table_size=self.max_table_size)
-            return self._ask(covering[:1], ints([0, 1]), Ragged(ints([0, len(variables)]), variables), job)[0]
+            return self._ask(covering[:1], ints([0, 1]), Ragged.single(variables), job)[0]
         except Oversized:
             return None

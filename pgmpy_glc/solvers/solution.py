@@ -6,6 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from pgmpy_glc.kernels.layout import Floats, Ints
+from pgmpy_glc.runtime.job import Job
 
 
 @dataclass(frozen=True)
@@ -21,4 +22,5 @@ class Solution:
     notes: tuple[str, ...] = ()
     shortfall: str = ""  # why this is not the answer that was asked for; the user is warned
     log_z: Callable[[], float] | None = None  # the method's own estimate, if it has one
-    joint: Callable[[Ints], Floats | None] | None = None  # on ascending variables, if one belief covers them
+    joint: Callable[[Ints, Job], Floats | None] | None = None  # on ascending variables, if one belief covers them
+    nbytes: int = 0  # kept alive by those two functions

@@ -1,0 +1,3 @@
+from pgmpy_glc.cli import main
+
+raise SystemExit(main())

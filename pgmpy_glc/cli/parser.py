@@ -1,0 +1,82 @@
+"""The command's options. Nothing slow is imported here."""
+
+from __future__ import annotations
+
+import argparse
+from collections.abc import Sequence
+
+from pgmpy_glc import __version__
+
+BAD_INPUT, NOT_CONVERGED, INTERRUPTED = 2, 3, 130
+COMMON_OPTIONS = ("tol", "max_iter", "damping", "time_limit", "max_table_size", "n_jobs")
+METHOD_OPTIONS = {
+    "glc": ("regions", "overlap", "loop_length", "cavity", "cavity_radius"),
+    "lcbp": ("cavity", "cavity_radius"),
+    "bp": (),
+    "cvm": ("regions", "loop_length"),
+    "treeep": (),
+}
+
+_EPILOG = f"""examples:
+  pgmpy-glc alarm.bif -v HYPOVOLEMIA -e BP=LOW CVP=HIGH
+  pgmpy-glc grid.uai -e grid.uai.evid --time-limit 20 --format uai
+  pgmpy-glc alarm.fg --regions loop --cavity full --plan
+
+exit codes: 0 done, {BAD_INPUT} bad input, {NOT_CONVERGED} answered but not converged, {INTERRUPTED} interrupted"""
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="pgmpy-glc",
+        usage="%(prog)s MODEL [options]",
+        description="Inference in a discrete graphical model by Generalized Loop Correction.",
+        epilog=_EPILOG,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+        allow_abbrev=False,
+    )
+    parser.add_argument("model", metavar="MODEL", help="a UAI, .fg, BIF, XMLBIF, NET or XDSL file; may be gzipped")
+    parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
+
+    add = parser.add_argument_group("query").add_argument
+    add("-v", "--variables", nargs="+", action="extend", metavar="NAME", help="default: all that are unobserved")
+    add("-e", "--evidence", nargs="+", action="extend", default=[], metavar="NAME=STATE", help="observations, or files of them")
+    add("--evidence-file", action="append", default=[], metavar="FILE", help="UAI evidence, NAME=STATE lines or JSON")
+    add("--task", type=str.lower, choices=["mar", "map", "pr"], default="mar", help="marginals (default), their joint argmax, or log Z")
+    add("--plan", action="store_true", help="print what would run, and stop")
+
+    add = parser.add_argument_group("method").add_argument
+    add("-m", "--method", type=str.lower, choices=list(METHOD_OPTIONS), default="glc", help="default: glc")
+    add("--regions", type=str.lower, choices=["auto", "variable", "factor", "loop", "blanket"])
+    add("--no-overlap", dest="overlap", action="store_false", default=None, help="regions partition the variables")
+    add("--loop-length", type=int, metavar="N", help="default: 4")
+    add("--cavity", type=str.lower, choices=["auto", "uniform", "full", "pairwise", "local", "exact"])
+    add("--cavity-radius", type=int, metavar="N", help="of a local cavity; default: 3")
+    add("--tol", type=float, help="default: 1e-9")
+    add("--max-iter", type=int, metavar="N", help="default: 10000")
+    add("--damping", type=float, help="default: none, and more if sweeps stall")
+    add("-t", "--time-limit", type=float, metavar="SECONDS", help="for the inference, not for reading the model")
+    add("--max-table-size", type=int, metavar="ENTRIES", help="default: 16777216")
+    add("-j", "--n-jobs", type=int, metavar="N", help="threads; default: all cores")
+
+    add = parser.add_argument_group("files").add_argument
+    add("-f", "--format", type=str.lower, choices=["table", "json", "csv", "uai"], default="table", help="default: table")
+    add("-o", "--output", metavar="FILE", help="default: standard output")
+    add("--model-format", metavar="FORMAT", help="uai, fg, bif, xmlbif, net or xdsl; default: by name or contents")
+    add("--encoding", help="of input in a legacy code page; default: Windows-1252")
+    add("--max-entries", type=int, metavar="N", help="that the model's tables may hold; default: 67108864")
+    add("-q", "--quiet", action="store_true", help="no progress or summary on standard error")
+    return parser
+
+
+def parse(arguments: Sequence[str] | None) -> argparse.Namespace:
+    parser = _parser()
+    options = parser.parse_args(arguments)
+    for name in METHOD_OPTIONS["glc"]:
+        if getattr(options, name) is not None and name not in METHOD_OPTIONS[options.method]:
+            flag = "--no-overlap" if name == "overlap" else f"--{name.replace('_', '-')}"
+            parser.error(f"{flag} does not apply to --method {options.method}")
+    if options.variables and (options.task == "pr" or options.format == "uai"):
+        parser.error("--task pr and --format uai concern the whole model; drop --variables")
+    if options.plan and options.format not in ("table", "json"):
+        parser.error("--plan prints as a table or as JSON; drop --format")
+    return options

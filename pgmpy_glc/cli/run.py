@@ -1,0 +1,150 @@
+"""Carrying out a parsed command."""
+
+from __future__ import annotations
+
+import os
+import sys
+from argparse import Namespace
+from collections.abc import Hashable, Sequence
+from dataclasses import asdict
+from typing import Any, NamedTuple
+
+from pgmpy_glc.cli.output import csv_text, json_text, table_text
+from pgmpy_glc.cli.parser import COMMON_OPTIONS, METHOD_OPTIONS
+from pgmpy_glc.inference import CVMInference, GLCInference, LCBPInference, LoopyBPInference, TreeEPInference
+from pgmpy_glc.inference.base import Engine
+from pgmpy_glc.io import read_evidence, read_model
+from pgmpy_glc.io.catalog import Catalog, suggestion
+from pgmpy_glc.io.from_pgmpy import named_tables
+from pgmpy_glc.io.results import log_partition_text, marginals_text
+from pgmpy_glc.io.text import write_text
+from pgmpy_glc.io.uai import file_order
+
+_ENGINES: dict[str, type[Engine]] = {
+    "glc": GLCInference,
+    "lcbp": LCBPInference,
+    "bp": LoopyBPInference,
+    "cvm": CVMInference,
+    "treeep": TreeEPInference,
+}
+
+
+class _Names:
+    """Finds variables and states by how they print; in any letter case if that leaves no doubt."""
+
+    def __init__(self, names: Sequence[Any]) -> None:
+        self._names, self._by_text = names, {str(name): name for name in names}
+
+    def find(self, typed: Any, missing: str) -> Any:
+        text = str(typed).strip()
+        if text in self._by_text:
+            return self._by_text[text]
+        alike = [name for name in self._names if str(name).casefold() == text.casefold()]
+        if len(alike) != 1:
+            raise ValueError(f"{missing} {text!r}. {suggestion(text, self._names)}")
+        return alike[0]
+
+
+def _from_file(path: str, catalog: Catalog, encoding: str | None) -> list[tuple[Any, Any]]:
+    """UAI evidence numbers the variables and states of a model that has names for them."""
+    pairs = list(read_evidence(path, encoding=encoding).items())
+    if not all(isinstance(variable, int) for variable, _ in pairs) or isinstance(catalog.names[0], int):
+        return pairs
+    for variable, state in pairs:
+        if variable >= len(catalog.names) or state >= len(catalog.states[variable]):
+            raise ValueError(f"{path}: the model has no variable number {variable} with a state number {state}. Both count from 0.")
+    return [(catalog.names[variable], catalog.states[variable][state]) for variable, state in pairs]
+
+
+def _evidence(options: Namespace, catalog: Catalog, variables: _Names) -> dict[Hashable, Any]:
+    pairs = [pair for path in options.evidence_file for pair in _from_file(path, catalog, options.encoding)]
+    for item in options.evidence:
+        if os.path.isfile(item):
+            pairs += _from_file(item, catalog, options.encoding)
+        elif "=" in item:
+            splits = [(item[:at], item[at + 1 :]) for at, char in enumerate(item) if char == "="]
+            pairs.append(next((split for split in splits if split[0] in catalog), splits[0]))
+        else:
+            raise ValueError(f"The evidence {item!r} is neither NAME=STATE nor a file.")
+    evidence: dict[Hashable, Any] = {}
+    for typed_name, typed_state in pairs:
+        name = variables.find(typed_name, "The model has no variable")
+        state = _Names(catalog.states[catalog.numbers[name]]).find(typed_state, f"Variable {name!r} has no state")
+        if evidence.setdefault(name, state) != state:
+            raise ValueError(f"Variable {name!r} is given two states, {evidence[name]!r} and {state!r}. Keep one.")
+    return evidence
+
+
+class _Result(NamedTuple):
+    header: list[str]
+    rows: list[list[Any]]
+    document: dict[str, Any]
+    uai: str
+
+
+def _marginals(engine: Engine, wanted: list[Hashable] | None, evidence: dict[Hashable, Any], options: Namespace) -> _Result:
+    if both := [name for name in wanted or () if name in evidence]:
+        raise ValueError(f"Variable {both[0]!r} is both queried and observed. Drop one of the two.")
+    posterior = engine.posterior(evidence, show_progress=not options.quiet)
+    if not options.quiet:
+        print(repr(posterior)[1:-1], *posterior.notes, sep="\n  ", file=sys.stderr)
+    marginals = {
+        str(name): dict(zip(map(str, factor.state_names[name]), factor.values.tolist(), strict=True))
+        for name in wanted or posterior.marginals
+        for factor in [posterior.marginals[name]]
+    }
+    account = ("method", "exact", "converged", "iterations", "residual", "unconverged_cavities", "notes")
+    return _Result(
+        ["variable", "state", "probability"],
+        [[name, state, p] for name, row in marginals.items() for state, p in row.items()],
+        {**{field: getattr(posterior, field) for field in account}, "marginals": marginals},
+        marginals_text(posterior.marginals, engine.model, evidence) if options.format == "uai" else "",
+    )
+
+
+def _most_probable(engine: Engine, catalog: Catalog, wanted: list[Hashable] | None, evidence: dict[Hashable, Any], options: Namespace) -> _Result:
+    best, uai = engine.map_query(wanted, evidence, show_progress=not options.quiet), ""
+    if options.format == "uai":
+        states = catalog.evidence({**evidence, **best})
+        uai = f"MPE\n{' '.join(map(str, [len(states), *(states[catalog.numbers[name]] for name in file_order(catalog.names))]))}\n"
+    rows = [[str(name), str(state)] for name, state in best.items()]
+    return _Result(["variable", "state"], rows, {"map": {str(name): state for name, state in best.items()}}, uai)
+
+
+def _answer(options: Namespace) -> str:
+    limit = {} if options.max_entries is None else {"max_entries": options.max_entries}
+    model = read_model(options.model, format=options.model_format, encoding=options.encoding, **limit)
+    given = {name: getattr(options, name) for name in (*COMMON_OPTIONS, *METHOD_OPTIONS[options.method])}
+    engine = _ENGINES[options.method](model, **{name: value for name, value in given.items() if value is not None})
+    catalog = named_tables(model)[0]
+    variables = _Names(catalog.names)
+    evidence = _evidence(options, catalog, variables)
+    wanted = options.variables and list(dict.fromkeys(variables.find(name, "The model has no variable") for name in options.variables))
+    if options.plan:
+        plan = engine.plan(evidence)
+        return json_text(asdict(plan)) if options.format == "json" else f"{plan}\n"
+    if options.task == "pr":
+        log_z = engine.log_partition(evidence, show_progress=not options.quiet)
+        result = _Result(["log_partition"], [[log_z]], {"log_partition": log_z}, log_partition_text(log_z))
+    elif options.task == "map":
+        result = _most_probable(engine, catalog, wanted, evidence, options)
+    else:
+        result = _marginals(engine, wanted, evidence, options)
+    if options.format == "json":
+        return json_text(result.document)
+    return result.uai if options.format == "uai" else (csv_text if options.format == "csv" else table_text)(result.header, result.rows)
+
+
+def run(options: Namespace) -> None:
+    if options.output:
+        folder = os.path.dirname(os.path.abspath(options.output))
+        inputs = [path for path in (options.model, *options.evidence, *options.evidence_file) if os.path.isfile(path)]
+        if not os.path.isdir(folder):
+            raise ValueError(f"There is no folder {folder} for the output. Create it.")
+        if os.path.exists(options.output) and any(os.path.samefile(options.output, path) for path in inputs):
+            raise ValueError(f"The output {options.output} would overwrite an input. Give it another name.")
+        write_text(options.output, _answer(options))
+    else:
+        encoding = sys.stdout.encoding or "utf-8"
+        sys.stdout.write(_answer(options).encode(encoding, "backslashreplace").decode(encoding))
+        sys.stdout.flush()

@@ -1,0 +1,155 @@
+"""The engines: each turns its options into a method."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from pgmpy_glc.inference import options
+from pgmpy_glc.inference.base import Engine
+from pgmpy_glc.planning.default import Default
+from pgmpy_glc.planning.named import ClusterVariation, LoopCorrection, LoopyBP, TreeEP
+from pgmpy_glc.runtime.job import DEFAULT_MAX_TABLE_SIZE
+
+_REGIONS = ("auto", "variable", "factor", "loop", "blanket")
+_CAVITIES = ("auto", "uniform", "full", "pairwise", "local", "exact")
+_DEFAULT_RADIUS = 3
+
+
+def _cavity(cavity: str, radius: int | None) -> tuple[str, int]:
+    cavity = options.one_of("cavity", cavity, _CAVITIES)
+    if radius is None:
+        return cavity, _DEFAULT_RADIUS
+    return "local" if cavity == "auto" else cavity, options.whole_number("cavity_radius", radius, 0)
+
+
+class GLCInference(Engine):
+    """Generalized Loop Correction (Ravanbakhsh, Yu and Greiner, 2012).
+
+    With no options, the engine solves exactly what it can afford to and corrects loops on the rest. With both
+    `regions` and `cavity` named, it runs exactly that method.
+
+    Parameters
+    ----------
+    model : DiscreteBayesianNetwork, NaiveBayes, DiscreteMarkovNetwork, FactorGraph or JunctionTree
+        Its tables are copied; later changes to it have no effect on the engine.
+    regions : {"auto", "variable", "factor", "loop", "blanket"} or list of collections, default "auto"
+        The sets of variables that are treated exactly. Variables that a list leaves out stand alone.
+    overlap : bool, default True
+        Let regions overlap (GLC+), or make them a partition (GLC).
+    loop_length : int, default 4
+        The longest cycle that becomes a region.
+    cavity : {"auto", "uniform", "full", "pairwise", "local", "exact"}, default "auto"
+        How the rest of the model's effect on each region is first estimated.
+    cavity_radius : int, optional
+        The steps that a local cavity reaches beyond the perimeter; 3 by default. With ``cavity="auto"``, giving
+        it selects ``"local"``.
+    tol : float, default 1e-9
+        Sweeps stop once none changes a probability by more than this.
+    max_iter : int, default 10000
+        The most sweeps of one run.
+    damping : float, optional
+        The share of the old log messages that each sweep keeps. By default none, and more if sweeps stall.
+    time_limit : float, optional
+        Seconds for each query, compiling aside. The best finished answer is returned.
+    max_table_size : int, default 2**24
+        The most entries in any table that the engine computes.
+    n_jobs : int, default -1
+        Threads, as in joblib. Results do not depend on it.
+
+    Examples
+    --------
+    >>> from pgmpy_glc.datasets import load_network
+    >>> engine = GLCInference(load_network("alarm"))
+    >>> engine.query(["HYPOVOLEMIA"], evidence={"BP": "LOW"}).values.round(3)
+    array([0.267, 0.733])
+    """
+
+    def __init__(
+        self,
+        model: Any,
+        *,
+        regions: options.Regions = "auto",
+        overlap: bool = True,
+        loop_length: int = 4,
+        cavity: str = "auto",
+        cavity_radius: int | None = None,
+        tol: float = 1e-9,
+        max_iter: int = 10_000,
+        damping: float | None = None,
+        time_limit: float | None = None,
+        max_table_size: int = DEFAULT_MAX_TABLE_SIZE,
+        n_jobs: int | None = -1,
+    ) -> None:
+        overlap = bool(options.one_of("overlap", overlap, (True, False)))
+        loop_length = options.whole_number("loop_length", loop_length, 3)
+        cavity, radius = _cavity(cavity, cavity_radius)
+        super().__init__(model, tol=tol, max_iter=max_iter, damping=damping, time_limit=time_limit, max_table_size=max_table_size, n_jobs=n_jobs)
+        kind = options.region_kind(regions, _REGIONS, self._catalog, overlap)
+        if kind == cavity == "auto":
+            self._method = Default(overlap, loop_length, budget=self._budget)
+        else:
+            self._method = LoopCorrection(kind, cavity, overlap, loop_length, radius, budget=self._budget)
+
+
+class LCBPInference(Engine):
+    """Loop Corrected Belief Propagation (Mooij and Kappen, 2007): one region per variable, corrected per factor.
+
+    Parameters
+    ----------
+    model, cavity, cavity_radius, tol, max_iter, damping, time_limit, max_table_size, n_jobs
+        As in `GLCInference`. With ``cavity="auto"`` the method is still LCBP, with the best cavities that the
+        budget pays for.
+    """
+
+    def __init__(self, model: Any, *, cavity: str = "auto", cavity_radius: int | None = None, **common: Any) -> None:
+        cavity, radius = _cavity(cavity, cavity_radius)
+        super().__init__(model, **common)
+        self._method = LoopCorrection(None, cavity, cavity_radius=radius, budget=self._budget)
+
+
+class LoopyBPInference(Engine):
+    """Loopy belief propagation. Its `log_partition` is the Bethe estimate.
+
+    Parameters
+    ----------
+    model, tol, max_iter, damping, time_limit, max_table_size, n_jobs
+        As in `GLCInference`.
+    """
+
+    def __init__(self, model: Any, **common: Any) -> None:
+        super().__init__(model, **common)
+        self._method = LoopyBP(budget=self._budget)
+
+
+class CVMInference(Engine):
+    """The cluster variation method, by the double-loop algorithm (Heskes, Albers and Kappen, 2003).
+
+    Its `log_partition` is the Kikuchi estimate.
+
+    Parameters
+    ----------
+    regions : {"loop", "factor", "auto"} or list of collections, default "loop"
+        The outer regions; ``"auto"`` means ``"loop"``. A factor that no listed region holds becomes a region.
+    model, loop_length, tol, max_iter, damping, time_limit, max_table_size, n_jobs
+        As in `GLCInference`.
+    """
+
+    def __init__(self, model: Any, *, regions: options.Regions = "loop", loop_length: int = 4, **common: Any) -> None:
+        loop_length = options.whole_number("loop_length", loop_length, 3)
+        super().__init__(model, **common)
+        kind = options.region_kind(regions, ("loop", "factor", "auto"), self._catalog)
+        self._method = ClusterVariation("loop" if kind == "auto" else kind, loop_length, budget=self._budget)
+
+
+class TreeEPInference(Engine):
+    """Tree-structured expectation propagation (Minka and Qi, 2003), on the tree of greatest mutual information.
+
+    Parameters
+    ----------
+    model, tol, max_iter, damping, time_limit, max_table_size, n_jobs
+        As in `GLCInference`.
+    """
+
+    def __init__(self, model: Any, **common: Any) -> None:
+        super().__init__(model, **common)
+        self._method = TreeEP(budget=self._budget)

@@ -1,0 +1,70 @@
+"""Checking the engines' options."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Hashable, Iterable, Sequence
+from numbers import Integral, Real
+from typing import Any
+
+from pgmpy_glc.io.catalog import Catalog, listed, suggestion
+from pgmpy_glc.planning.layouts import RegionKind
+from pgmpy_glc.runtime.job import MAX_TABLE_SIZE, Job
+
+Regions = str | Iterable[Iterable[Hashable]]
+
+
+def whole_number(name: str, value: Any, least: int) -> int:
+    is_whole = isinstance(value, Integral) or (isinstance(value, Real) and float(value).is_integer())
+    if isinstance(value, bool) or not is_whole or value < least:
+        raise ValueError(f"{name} must be a whole number of at least {least}, not {value!r}.")
+    return int(value)
+
+
+def _number(name: str, value: Any, valid: str, low: float, high: float) -> float:
+    if isinstance(value, bool) or not isinstance(value, Real) or not low <= float(value) < high:
+        raise ValueError(f"{name} must be {valid}, not {value!r}.")
+    return float(value)
+
+
+def one_of(name: str, value: Any, valid: Sequence[Any]) -> Any:
+    if not isinstance(value, Hashable) or value not in valid:
+        raise ValueError(f"{name} cannot be {value!r}. {suggestion(value, valid)}")
+    return value
+
+
+def seconds(time_limit: Any) -> float | None:
+    if time_limit is None or time_limit == math.inf:
+        return None
+    return _number("time_limit", time_limit, "a positive number of seconds, or None", math.ulp(0.0), math.inf)
+
+
+def base_job(tol: Any, max_iter: Any, damping: Any, max_table_size: Any, n_jobs: Any) -> Job:
+    if n_jobs is not None and (isinstance(n_jobs, bool) or not isinstance(n_jobs, Integral) or n_jobs == 0):
+        raise ValueError(f"n_jobs must be a number of threads, or -1 for all cores, not {n_jobs!r}.")
+    return Job(
+        tol=_number("tol", tol, "a finite number that is not negative", 0.0, math.inf),
+        max_iter=whole_number("max_iter", max_iter, 1),
+        damping=None if damping is None else _number("damping", damping, "at least 0 and less than 1, or None", 0.0, 1.0),
+        max_table_size=min(whole_number("max_table_size", max_table_size, 1), MAX_TABLE_SIZE),
+        n_jobs=None if n_jobs is None else int(n_jobs),
+    )
+
+
+def region_kind(regions: Regions, valid: Sequence[str], catalog: Catalog, overlap: bool = True) -> RegionKind:
+    """One of the `valid` names, or the user's sets as numbers."""
+    if isinstance(regions, str) or not isinstance(regions, Iterable):
+        return one_of("regions", regions, valid)
+    numbered = set()
+    for region in regions:
+        if isinstance(region, str) or not isinstance(region, Iterable):
+            raise ValueError(f"Each region must be a collection of variables, such as [{region!r}], not {region!r}.")
+        numbered.add(tuple(sorted({catalog.variable(name) for name in region})))
+    if not overlap:
+        seen: set[int] = set()
+        for members in sorted(numbered):
+            if shared := sorted(seen.intersection(members)):
+                names = listed(catalog.names[variable] for variable in shared)
+                raise ValueError(f"The regions overlap in {names}. Make them disjoint, or pass overlap=True.")
+            seen.update(members)
+    return tuple(sorted(numbered))

@@ -1,0 +1,71 @@
+"""The result of one run."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+from functools import cached_property
+
+import numpy as np
+from pgmpy.factors.discrete import DiscreteFactor
+
+from pgmpy_glc.io.catalog import Catalog
+from pgmpy_glc.queries.marginals import Answer
+
+
+class Posterior:
+    """All that one run found out. Engines make these; see ``posterior``.
+
+    Attributes
+    ----------
+    method : str
+        The method that gave the answer.
+    exact : bool
+        Whether the marginals are known to be exact, up to rounding and ``tol``.
+    converged : bool
+        Whether the last sweep changed no probability by more than ``tol``.
+    iterations : int
+        The sweeps made; 0 for exact inference.
+    residual : float
+        The largest change in a probability during the sweep that gave the answer.
+    residual_history : tuple of float
+        The same for every sweep.
+    unconverged_cavities : int
+        How many of the BP runs behind the cavity estimates did not converge.
+    notes : tuple of str
+        What was simplified, and what was tried and set aside.
+    """
+
+    def __init__(self, answer: Answer, catalog: Catalog) -> None:
+        solution = answer.solution
+        self.method, self.exact, self.converged = solution.method, bool(solution.exact), bool(solution.converged)
+        self.iterations, self.residual = len(solution.residuals), float(solution.residual)
+        self.residual_history, self.unconverged_cavities = solution.residuals, int(solution.unconverged_cavities)
+        self.notes = (*solution.notes, *(f"{shortfall}." for shortfall in answer.shortfalls))
+        self._catalog, self._state_ptr = catalog, answer.problem.source.state_ptr
+        self._probabilities = np.exp(answer.log_marginals)
+        self._unobserved = [variable for variable in range(len(catalog.names)) if variable not in answer.evidence]
+        self._indicator = None
+        if solution.indicator is not None or solution.exact:
+            self._indicator = np.zeros(len(catalog.names))
+            self._indicator[answer.problem.variables] = 0.0 if solution.exact else solution.indicator
+
+    @cached_property
+    def marginals(self) -> dict[Hashable, DiscreteFactor]:
+        """The probabilities of each unobserved variable's states."""
+        catalog, ptr = self._catalog, self._state_ptr.tolist()
+        return {catalog.names[v]: catalog.factor([v], self._probabilities[ptr[v] : ptr[v + 1]].copy()) for v in self._unobserved}
+
+    @cached_property
+    def error_indicator(self) -> dict[Hashable, float] | None:
+        """For each unobserved variable, how far the regions that see it disagree, in total variation.
+
+        It ranks variables by their error fairly well, but is no bound. None for an approximate answer of BP, CVM
+        or TreeEP, whose regions always agree.
+        """
+        if self._indicator is None:
+            return None
+        return {self._catalog.names[variable]: float(self._indicator[variable]) for variable in self._unobserved}
+
+    def __repr__(self) -> str:
+        state = "exact" if self.exact else f"{'' if self.converged else 'not '}converged after {self.iterations} sweeps"
+        return f"<Posterior of {len(self._unobserved):,} variables by {self.method}: {state}>"

@@ -1,0 +1,64 @@
+"""Putting the user's names to what went wrong further down."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Collection, Iterator, Sequence
+from contextlib import contextmanager
+
+from pgmpy_glc.errors import Contradiction, ConvergenceWarning, ImpossibleEvidenceError, TableSizeError, TooLarge
+from pgmpy_glc.io.catalog import Catalog, listed
+from pgmpy_glc.model.factor_model import FactorModel
+from pgmpy_glc.queries.marginals import Evidence
+
+
+def _evidence_around(model: FactorModel, seen_at: Sequence[int], evidence: Evidence, soft: Collection[int]) -> list[int]:
+    """The observed variables that unobserved ones connect to a contradiction, nearest first."""
+    reached = dict.fromkeys(seen_at or [*evidence, *soft])
+    pending = [variable for variable in reached if variable not in evidence]
+    for variable in pending:
+        for factor in model.factor_lists[variable]:
+            fresh = [other for other in model.scope_lists[factor] if other not in reached]
+            reached.update(dict.fromkeys(fresh))
+            pending += [other for other in fresh if other not in evidence]
+    return [variable for variable in reached if variable in evidence or variable in soft]
+
+
+def impossible(
+    model: FactorModel, catalog: Catalog, seen_at: Sequence[int], evidence: Evidence, soft: Collection[int] = (), where: str = ""
+) -> ImpossibleEvidenceError:
+    """`soft` are the variables with virtual evidence."""
+    culprits = _evidence_around(model, seen_at, evidence, soft)
+    if not culprits:
+        place = f" around {listed(catalog.names[variable] for variable in seen_at)}" if seen_at else ""
+        return ImpossibleEvidenceError(f"The model's factors{place} give every state probability zero. Correct their zeros.")
+    parts = [
+        f"{catalog.names[v]}={catalog.states[v][evidence[v]]!r}" if v in evidence else f"virtual evidence on {catalog.names[v]}"
+        for v in culprits[:20]
+    ]
+    more = f" and {len(culprits) - len(parts):,} more observations" if len(culprits) > len(parts) else ""
+    return ImpossibleEvidenceError(
+        f"The evidence{where} is impossible: {', '.join(parts)}{more} has probability zero. Correct or drop an observation.",
+        [catalog.names[variable] for variable in culprits],
+    )
+
+
+@contextmanager
+def in_users_terms(model: FactorModel, catalog: Catalog, evidence: Evidence, soft: Collection[int], max_size: int) -> Iterator[None]:
+    try:
+        yield
+    except Contradiction as error:
+        raise impossible(model, catalog, error.variables, evidence, soft) from None
+    except TooLarge as error:
+        names = f" [{listed(catalog.names[variable] for variable in error.variables)}]" if error.variables else ""
+        size = f"{error.size:,.0f}" if error.size < 1e21 else f"{error.size:.3g}" if error.size < float("inf") else "more than 2**63"
+        limit = f", above max_table_size={max_size:,}" if error.size > max_size else ""
+        raise TableSizeError(f"Refused: {error.what}{names} needs a table of {size} entries{limit}; {error.remedy}.") from None
+
+
+def warn(shortfalls: Sequence[str]) -> None:
+    """Warn once, at the line that called the engine."""
+    if shortfalls:
+        others = f" The same holds for {len(shortfalls) - 1:,} more runs." if len(shortfalls) > 1 else ""
+        advice = "Try a larger max_iter or time_limit, damping=0.5, or another method."
+        warnings.warn(f"No converged answer. {shortfalls[0]}.{others} {advice}", ConvergenceWarning, stacklevel=3)

@@ -1,0 +1,95 @@
+"""Evidence files: UAI's two forms, NAME=STATE lines, or a JSON object."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Hashable, Mapping
+from numbers import Integral
+from typing import Any
+
+from pgmpy_glc.io.from_pgmpy import named_tables
+from pgmpy_glc.io.text import PathLike, Source, write_text
+from pgmpy_glc.io.tokens import Tokens
+from pgmpy_glc.io.uai import file_order
+
+
+def _read_uai(source: Source) -> dict[Any, Any]:
+    tokens, evidence = Tokens(source), dict[int, int]()
+    if len(tokens) == 0:
+        return evidence
+    if len(tokens) % 2 == 0:  # the older form, which counts its samples first
+        tokens.integer("with an even count of numbers, the first, the number of samples,", 1, 1)
+    for _ in range(tokens.count("the number of observed variables")):
+        variable, state = tokens.integer("a variable"), tokens.integer("a state")
+        if evidence.setdefault(variable, state) != state:
+            raise tokens.error(f"variable {variable} is given two states, {evidence[variable]} and {state}. Keep one.")
+    tokens.finish()
+    return evidence
+
+
+def _read_json(source: Source) -> dict[Any, Any]:
+    def unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+        evidence: dict[str, Any] = {}
+        for name, state in pairs:
+            if state is None or isinstance(state, (list, dict)) or evidence.setdefault(name, state) != state:
+                raise source.error(f"{name!r} must have one state, as text or a number.", source.line_at(max(source.text.rfind(name), 0)))
+        return evidence
+
+    try:
+        return json.loads(source.text, object_pairs_hook=unique)
+    except json.JSONDecodeError as error:
+        raise source.error(f"this is not valid JSON ({error.msg}).", error.lineno) from None
+
+
+def _read_pairs(source: Source) -> dict[Any, Any]:
+    evidence: dict[str, str] = {}
+    for number, line in enumerate(source.text.split("\n"), 1):
+        if line.strip() and not line.lstrip().startswith("#"):
+            name, equals, state = (part.strip() for part in line.partition("="))
+            if not (name and equals and state):
+                raise source.error(f"expected NAME=STATE, but found {line.strip()[:60]!r}.", number)
+            if evidence.setdefault(name, state) != state:
+                raise source.error(f"{name!r} is given two states, {evidence[name]!r} and {state!r}. Keep one.", number)
+    return evidence
+
+
+def read_evidence(path: PathLike, *, encoding: str | None = None) -> dict[Any, Any]:
+    """Read evidence from a UAI ``.evid`` file, a file of ``NAME=STATE`` lines, or a JSON object.
+
+    Parameters
+    ----------
+    path : str or path-like
+    encoding : str, optional
+        As in `read_model`.
+
+    Returns
+    -------
+    dict
+        ``{variable: state}``: integers from a UAI file, and names as written from the others.
+    """
+    source = Source(path, encoding)
+    lines = [line for line in map(str.strip, source.text.split("\n")) if line and not line.startswith(("#", "c ", "C "))]
+    evidence = _read_json(source) if lines and lines[0].startswith("{") else _read_pairs(source) if lines and "=" in lines[0] else _read_uai(source)
+    source.warn_if_guessed(repr(evidence))
+    return evidence
+
+
+def write_evidence(evidence: Mapping[Hashable, Any], path: PathLike, *, model: Any = None) -> None:
+    """Write evidence as a UAI ``.evid`` file.
+
+    Parameters
+    ----------
+    evidence : dict
+        ``{variable: state}``.
+    path : str or path-like
+    model : pgmpy model, optional
+        Numbers the variables and states as `write_model` does. Without it, they must be numbers already.
+    """
+    if model is not None:
+        catalog = named_tables(model)[0]
+        number = {catalog.numbers[name]: k for k, name in enumerate(file_order(catalog.names))}
+        evidence = {number[variable]: state for variable, state in catalog.evidence(evidence).items()}
+    flat = [each for pair in evidence.items() for each in pair]
+    if not all(isinstance(each, Integral) and int(each) >= 0 for each in flat):
+        raise ValueError("UAI evidence holds numbers, not names. Pass the model, so that they can be numbered.")
+    write_text(path, " ".join(str(int(each)) for each in [len(evidence), *flat]) + "\n")  # type: ignore[call-overload]

@@ -1,0 +1,1 @@
+"""What "auto" means: simplification, budgets, the ladder of methods and the printable plan."""

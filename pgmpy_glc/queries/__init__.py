@@ -1,0 +1,1 @@
+"""Questions about an integer-indexed model, answered with runs of a method."""

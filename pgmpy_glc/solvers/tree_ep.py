@@ -1,0 +1,129 @@
+"""Tree-structured expectation propagation (Minka and Qi)."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pgmpy_glc.errors import Contradiction, TooLarge
+from pgmpy_glc.kernels.layout import Floats, Ints, Ragged, ints, offsets
+from pgmpy_glc.kernels.tree_ep import PARENT, TABLE, Tree, TreeWork, calibrate, refine_sites, tree_marginals
+from pgmpy_glc.model import tables
+from pgmpy_glc.model.factor_model import FactorModel
+from pgmpy_glc.regions.spanning_tree import mutual_information, pair_model, spanning_forest
+from pgmpy_glc.runtime.job import CALL_COST, Job, batches
+from pgmpy_glc.solvers.driver import iterate
+from pgmpy_glc.solvers.solution import Solution
+
+NAME = "TreeEP"
+TYPICAL_SWEEPS = 15
+_ENTRY_COST = 60
+
+
+@dataclass(frozen=True)
+class TreePlan:
+    tree: Tree
+    own_factors: Floats  # the product of the factors that the tree holds exactly, laid out as its conditionals
+    n_site_entries: int
+    site_costs: Floats
+    largest_table: int
+
+    def edges(self) -> tuple[tuple[int, ...], ...]:
+        parents = self.tree.variables[:, PARENT].tolist()
+        return tuple((child,) if parent < 0 else (parent, child) for child, parent in enumerate(parents))
+
+
+def _subtree(scope: list[int], parent: list[int], rank: list[int]) -> list[int]:
+    """The smallest subtree that joins some variables, from the top down."""
+    front, passed = set(scope), []
+    while len(front) > 1:
+        lowest = max(front, key=rank.__getitem__)
+        front.remove(lowest)
+        front.add(parent[lowest])
+        passed.append(lowest)
+    return [*front, *reversed(passed)]
+
+
+def plan_tree(model: FactorModel, job: Job) -> TreePlan:
+    cards, unary = model.cards, np.flatnonzero(model.scopes.lengths == 1)
+    on = model.scopes.items[model.scopes.ptr[unary]]
+    fields = np.bincount(model.states_of(on), model.selected(unary).log_values, model.state_ptr[-1]).astype(np.float64)
+    pairs = pair_model(model)
+    parent, order = spanning_forest(pairs, mutual_information(pairs, fields))
+    parent_cards = np.where(parent < 0, 1, cards[parent])
+    table_ptr = offsets(parent_cards * cards)
+    widest = int(np.diff(table_ptr).argmax())
+    if parent_cards[widest] * cards[widest] > job.max_table_size:
+        raise TooLarge("the tree's table at", [widest], parent_cards[widest] * cards[widest], "raise max_table_size")
+    own = fields[model.states_of(np.arange(model.n_variables).repeat(parent_cards))]
+    parents, rank, off_tree, subtrees = parent.tolist(), order.argsort().tolist(), [], []
+    for factor, scope in enumerate(model.scope_lists):
+        job.deadline.check()
+        nodes = _subtree(scope, parents, rank)
+        if len(nodes) == 2:
+            table = model.log_table(factor)
+            own[table_ptr[nodes[1]] : table_ptr[nodes[1] + 1]] += (table if scope == nodes else table.T).ravel()
+        elif len(nodes) > 2:
+            off_tree.append(factor)
+            subtrees.append(nodes)
+    sites = Ragged.of(subtrees)
+    sizes = (parent_cards * cards)[sites.items]
+    sizes[sites.ptr[:-1]] = cards[sites.items[sites.ptr[:-1]]]
+    site_ptr = offsets(sizes)
+    variables = np.column_stack([parent, cards, parent_cards, table_ptr[:-1], model.state_ptr[:-1]])
+    tree = Tree(variables, order, ints(off_tree), sites.ptr, np.column_stack([sites.items, site_ptr[:-1]]))
+    clampings = model.sizes[tree.off_tree] / cards[model.scopes.items[model.scopes.ptr[tree.off_tree + 1] - 1]]
+    return TreePlan(tree, own, int(site_ptr[-1]), _ENTRY_COST * (clampings + 2) * sites.sums(sizes), int(np.diff(table_ptr).max()))
+
+
+def run_tree_ep(model: FactorModel, plan: TreePlan, job: Job) -> Solution:
+    tree, calls = plan.tree, batches(plan.site_costs, CALL_COST)
+    conditionals, tilted, sent = np.empty((3, len(plan.own_factors)))
+    below, marginals = np.empty((2, model.state_ptr[-1]))
+    work = TreeWork(conditionals, tilted, np.zeros(plan.n_site_entries), below, marginals, sent, np.empty_like(tree.order))
+
+    def start_from(sites: Floats) -> float:
+        conditionals[:] = plan.own_factors
+        log_z, root = calibrate(tree, sites, work)
+        if root >= 0:
+            raise Contradiction([root])
+        return log_z
+
+    estimates: list[float] = []  # of log Z, one per sweep
+
+    def sweep(sites: Floats) -> float:
+        residual, log_z = 0.0, start_from(sites)
+        for start, stop in calls:
+            job.deadline.check()
+            change, log_scale, culprit = refine_sites(model.factors, tree, start, stop, sites, work)
+            if culprit >= 0:
+                raise Contradiction(model.scopes.row(culprit))
+            residual, log_z = max(residual, change), log_z + log_scale
+        estimates.append(log_z)
+        return residual
+
+    run = iterate(NAME, sweep, np.zeros(plan.n_site_entries), lambda _: work.weights, job)
+    log_z = start_from(run.state)
+    if estimates:
+        log_z = estimates[int(np.argmin(run.residuals))]
+    tree_marginals(tree, work)
+
+    def joint(variables: Ints, _: Job) -> Floats | None:
+        for (above, child), flip in ((variables[:2], False), (variables[1::-1], True)):
+            if len(variables) == 2 and tree.variables[child, PARENT] == above:
+                start, size = tree.variables[child, TABLE], model.cards[variables].prod()
+                table = conditionals[start : start + size].reshape(model.cards[above], -1)
+                table = table + marginals[model.state_ptr[above] : model.state_ptr[above + 1], None]
+                return (table.T if flip else table).ravel()
+        return None
+
+    return Solution(
+        tables.normalised(marginals, model.state_ptr),
+        NAME,
+        exact=len(tree.off_tree) <= 1 and run.converged,
+        log_z=lambda: log_z,
+        joint=joint,
+        nbytes=3 * conditionals.nbytes + 4 * work.weights.nbytes,
+        **run.report(),
+    )
