@@ -16,7 +16,9 @@ from pgmpy_glc.io.from_pgmpy import named_tables
 try:
     from matplotlib import pyplot
 except ImportError as error:
-    raise ImportError("Plots need matplotlib. Install it, or this package with its extra: pip install '.[plot]'") from error
+    raise ImportError(
+        "Plots need matplotlib. Install it, or this package with its extra: pip install '.[plot]'"
+    ) from error
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -33,7 +35,9 @@ def _axes(ax: Axes | None, width: float, height: float) -> Axes:
 
 
 def _legend(ax: Axes, handles: list[Any], labels: list[str], **placement: Any) -> None:
-    for text, label in zip(ax.legend(handles, ["."] * len(labels), frameon=False, **placement).get_texts(), labels, strict=True):
+    for text, label in zip(
+        ax.legend(handles, ["."] * len(labels), frameon=False, **placement).get_texts(), labels, strict=True
+    ):
         text.set(text=label, **_LITERAL)
 
 
@@ -80,20 +84,34 @@ def plot_region(
     ax = _axes(ax, 9, 7)
     edges = [tuple(sorted(edge)) for edge in graph.edges]
     colours = [_BLUE if edge in own_edges else _GREY for edge in edges]
-    nx.draw_networkx_edges(graph, places, edges, edge_color=colours, width=[1.8 if edge in own_edges else 0.8 for edge in edges], ax=ax)
+    nx.draw_networkx_edges(
+        graph, places, edges, edge_color=colours, width=[1.8 if edge in own_edges else 0.8 for edge in edges], ax=ax
+    )
     handles = []
-    for nodes, colour, marker in ((inside, _BLUE, "o"), (perimeter, _ORANGE, "s"), (set(graph) - inside - perimeter, _GREY, "o")):
+    for nodes, colour, marker in (
+        (inside, _BLUE, "o"),
+        (perimeter, _ORANGE, "s"),
+        (set(graph) - inside - perimeter, _GREY, "o"),
+    ):
         points = np.array([places[node] for node in sorted(nodes)]).reshape(-1, 2)
-        handles.append(ax.scatter(*points.T, s=110 if len(graph) <= _MAX_LABELLED else 45, color=colour, marker=marker, zorder=2))
+        handles.append(
+            ax.scatter(*points.T, s=110 if len(graph) <= _MAX_LABELLED else 45, color=colour, marker=marker, zorder=2)
+        )
     for node in graph if len(graph) <= _MAX_LABELLED else inside | perimeter:
         style = {"fontsize": 8, "ha": "center", "color": "black" if node in inside | perimeter else "dimgrey"}
-        ax.annotate(str(catalog.names[node]), places[node], xytext=(0, 8), textcoords="offset points", **style, **_LITERAL)
-    _legend(ax, handles, ["region", "perimeter", "rest of the model"], loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3)
+        ax.annotate(
+            str(catalog.names[node]), places[node], xytext=(0, 8), textcoords="offset points", **style, **_LITERAL
+        )
+    _legend(
+        ax, handles, ["region", "perimeter", "rest of the model"], loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3
+    )
     ax.set_axis_off()
     return ax
 
 
-def plot_marginals(posterior: Posterior, baseline: Posterior, variables: Iterable[Hashable] | None = None, *, ax: Axes | None = None) -> Axes:
+def plot_marginals(
+    posterior: Posterior, baseline: Posterior, variables: Iterable[Hashable] | None = None, *, ax: Axes | None = None
+) -> Axes:
     """Draw marginals beside those of another run, usually loopy BP's under the same evidence.
 
     Parameters
@@ -149,7 +167,10 @@ def plot_convergence(*posteriors: Posterior, ax: Axes | None = None) -> Axes:
     for posterior in posteriors:
         residuals = np.maximum(posterior.residual_history, 1e-17)  # a logarithmic axis has no zero
         lines += ax.plot(np.arange(1, len(residuals) + 1), residuals, marker="." if len(residuals) < 100 else None)
-        labels.append(posterior.method + (" (no sweeps)" if not len(residuals) else "" if posterior.converged else " (not converged)"))
+        labels.append(
+            posterior.method
+            + (" (no sweeps)" if not len(residuals) else "" if posterior.converged else " (not converged)")
+        )
     if not any(posterior.iterations for posterior in posteriors):
         ax.set_ylim(1e-10, 1)
     ax.set(yscale="log", xlabel="sweep", ylabel="largest change in a probability")

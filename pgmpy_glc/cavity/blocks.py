@@ -1,10 +1,17 @@
-"""Splitting a perimeter that is too large for one table into blocks of variables that lie close together."""
+"""Large Markov blankets: keeping a cavity as a product of bounded tables."""
 
 from collections.abc import Iterator
 
+import numpy as np
 from networkx.utils import UnionFind
 
-from pgmpy_glc.model.factor_model import FactorModel
+from pgmpy_glc.cavity.surroundings import Ball, surround
+from pgmpy_glc.contraction.trees import greedy
+from pgmpy_glc.kernels.balls import Cut
+from pgmpy_glc.kernels.layout import Factors, Flags, Ints, Networks, Ragged, offsets
+from pgmpy_glc.model.factor_model import FactorModel, shapes_only, table_sizes
+from pgmpy_glc.regions.cover import Cover
+from pgmpy_glc.runtime.job import Job
 
 
 def _close_pairs(model: FactorModel, perimeter: list[int], removed: list[int]) -> Iterator[tuple[int, int]]:
@@ -23,7 +30,9 @@ def _close_pairs(model: FactorModel, perimeter: list[int], removed: list[int]) -
     yield from zip(perimeter, perimeter[1:], strict=False)
 
 
-def split_perimeter(model: FactorModel, perimeter: list[int], removed: list[int], max_states: float) -> list[list[int]]:
+def _split_perimeter(
+    model: FactorModel, perimeter: list[int], removed: list[int], max_states: float
+) -> list[list[int]]:
     """Blocks of at most `max_states` joint states, or of one variable. `removed` are the region's own factors."""
     blocks = UnionFind(perimeter)
     states = dict(zip(perimeter, model.cards[perimeter].tolist(), strict=True))
@@ -33,3 +42,55 @@ def split_perimeter(model: FactorModel, perimeter: list[int], removed: list[int]
             blocks.union(a, b)
             states[blocks[a]] = states[a] * states[b]
     return sorted(map(sorted, blocks.to_sets()))
+
+
+def _too_wide(factors: Factors, cover: Cover, cut: Cut, rows: Ints, max_states: float) -> Flags:
+    """Which of the regions `rows` need a larger table, for one of their pieces or for the sum over them all."""
+    oversized = table_sizes(factors.cards, cut.pieces.keep) > max_states
+    pieces = Ragged(cut.piece_ptr, factors.scopes.n_rows + np.arange(len(oversized))).where(~oversized)
+    shapes = shapes_only(factors.cards, Ragged.stacked([factors.scopes, cut.pieces.keep]))
+    members = cover.factors.take(rows).joined(cut.on_seeds.take(rows)).joined(pieces.take(rows))
+    widths = greedy(shapes, Networks(members, Ragged.empty(len(rows)))).width
+    return (widths > max_states) | (pieces.lengths < np.diff(cut.piece_ptr))[rows]
+
+
+def _unsummed(cut: Cut, regions: Flags) -> Cut:
+    """Give some regions their pieces' own factors in place of the pieces' tables."""
+    dropped = regions.repeat(np.diff(cut.piece_ptr))
+    members = Ragged(cut.pieces.members.ptr[cut.piece_ptr], cut.pieces.members.items)
+    on_seeds = cut.on_seeds.joined(members.where(regions[members.owners]))
+    return Cut(cut.pieces.take(np.flatnonzero(~dropped)), offsets(~dropped)[cut.piece_ptr], on_seeds)
+
+
+def bounded_cut(
+    model: FactorModel, factors: Factors, cover: Cover, ball: Ball, max_states: float, job: Job
+) -> tuple[Cut, bool]:
+    """Cut each region's surroundings so that no table passes `max_states`. `factors` includes the messages.
+
+    A cavity that is too wide for a table is left as the factors that it is made of, if the region can be summed
+    with those; this loses nothing. Otherwise the perimeter is split into blocks, whose cavities are estimated
+    apart. Also returns whether that happened.
+    """
+    cut = surround(model, cover.perimeters, cover.regions, ball, job)
+    wide = table_sizes(model.cards, cover.perimeters) > max_states
+    if wide.any():
+        wide[wide] = _too_wide(factors, cover, cut, np.flatnonzero(wide), max_states)
+    if not wide.any():
+        return cut, False
+    job.deadline.check()
+    split = wide.copy()
+    split[wide] = _too_wide(factors, cover, _unsummed(cut, wide), np.flatnonzero(wide), max_states)
+    if split.any():
+        blocks = []
+        for k, perimeter in enumerate(cover.perimeters.lists()):
+            job.deadline.check()
+            blocks.append(
+                _split_perimeter(model, perimeter, cover.factors.row(k).tolist(), max_states)
+                if split[k]
+                else [perimeter]
+            )
+        ptr = offsets([len(each) for each in blocks])
+        removed = cover.regions.take(np.arange(len(cover)).repeat(np.diff(ptr)))
+        cut = surround(model, Ragged.of([block for each in blocks for block in each]), removed, ball, job)
+        cut = Cut(cut.pieces, cut.piece_ptr[ptr], Ragged(cut.on_seeds.ptr[ptr], cut.on_seeds.items))
+    return _unsummed(cut, wide & ~split), bool(split.any())

@@ -57,7 +57,9 @@ def block_costs(factors: Factors, pieces: Networks) -> Floats:
     return pieces.members.sums((_TYPICAL_SWEEPS * per_factor + 30.0)[pieces.members.items])
 
 
-def run_in_logs(model: FactorModel, evidence: dict[int, int], schedule: Schedule, job: Job) -> tuple[Conditioned, Beliefs, bool]:
+def run_in_logs(
+    model: FactorModel, evidence: dict[int, int], schedule: Schedule, job: Job
+) -> tuple[Conditioned, Beliefs, bool]:
     """One clamped run, slow but safe from underflow. Returns also whether it converged."""
     clamped = condition(model, evidence, propagate=False)
     passing, messages = MessagePassing(clamped.model), uniform_messages(clamped.model)
@@ -94,7 +96,9 @@ class Clamper:
         step = LANES * max(1, int(0.1 * CALL_COST / block_cost))
         for start in range(first, stop, step):
             job.deadline.check()
-            counts = kernel(self._plain, self.piece, start, min(stop, start + step), schedule, self.work, log_z[start - first :])
+            counts = kernel(
+                self._plain, self.piece, start, min(stop, start + step), schedule, self.work, log_z[start - first :]
+            )
             unconverged, sweeps = unconverged + counts[0], sweeps + counts[1]
         log_z = log_z[: stop - first]
         repairs = np.count_nonzero(log_z == np.inf)

@@ -93,7 +93,9 @@ def _conditioned_runs(model: FactorModel, group: Ints, job: Job) -> tuple[Floats
         except Contradiction:
             log_z[run] = -np.inf
             continue
-        log_z[run] = rest.log_constant + found.log_partition() - tables.log_peaks(model.log_values, model.table_ptr).sum()
+        log_z[run] = (
+            rest.log_constant + found.log_partition() - tables.log_peaks(model.log_values, model.table_ptr).sum()
+        )
         beliefs[run] = rest.lift(found.of_variables)[switched.states_of(group)]
         unconverged += not converged
     return log_z[:n_runs], beliefs[:n_runs], unconverged
@@ -103,13 +105,17 @@ def _estimate_region(shared: tuple[FactorModel, Cover], region: int, job: Job) -
     cavity, groups = _cavity(*shared, region)
     labels, parts, unconverged = cavity.components()[0], [np.zeros(0)], 0
     for group in groups:
-        component, variables = cavity.selected(np.flatnonzero(cavity.factors_on(labels == labels[group[0]]))).compacted()
+        component, variables = cavity.selected(
+            np.flatnonzero(cavity.factors_on(labels == labels[group[0]]))
+        ).compacted()
         log_z, beliefs, failures = _conditioned_runs(component, variables.searchsorted(group), job)
         ptr = offsets(cavity.cards[group])
         single = tables.normalised(log_z, ptr)
         joint = single[:, None] + np.array([tables.normalised(row, ptr) for row in beliefs])
         coupling = tables.log_divide(0.5 * (joint + joint.T), single[:, None] + single[None, :])
         parts.append(single)
-        parts += [coupling[ptr[i] : ptr[i + 1], ptr[j] : ptr[j + 1]].ravel() for i, j in combinations(range(len(group)), 2)]
+        parts += [
+            coupling[ptr[i] : ptr[i + 1], ptr[j] : ptr[j + 1]].ravel() for i, j in combinations(range(len(group)), 2)
+        ]
         unconverged += failures
     return Estimate(np.concatenate(parts), unconverged)

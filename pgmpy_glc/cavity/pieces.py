@@ -9,13 +9,12 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from pgmpy_glc.cavity.base import Cavities, Estimate
-from pgmpy_glc.cavity.blocks import split_perimeter
+from pgmpy_glc.cavity.blocks import bounded_cut
 from pgmpy_glc.cavity.clamping import MAX_SWEEPS, Clamper, block_costs, partition_schedule, plain_tables
-from pgmpy_glc.cavity.surroundings import Ball, distinct, surround
+from pgmpy_glc.cavity.surroundings import Ball, distinct
 from pgmpy_glc.contraction import trees as search
 from pgmpy_glc.contraction.program import compile_program, keep_queries
 from pgmpy_glc.errors import TooLarge
-from pgmpy_glc.kernels.balls import Cut
 from pgmpy_glc.kernels.clamped_graph import Tables
 from pgmpy_glc.kernels.layout import Factors, Flags, Floats, Ints, Networks, Ragged, ints, offsets, spans
 from pgmpy_glc.kernels.simd import LANES
@@ -43,7 +42,7 @@ class Estimator:
     exact_cost: float = 0.0
     max_sweeps: int = MAX_SWEEPS  # of a clamped run
     max_overrun: float = math.inf  # the estimate is given up after so many unplanned operations
-    max_block: float = math.inf  # a region that needs a larger table for its cavity splits its perimeter into blocks
+    max_block: float = math.inf  # no cavity table is larger; see `bounded_cut`
 
 
 class _Shared(NamedTuple):
@@ -84,14 +83,22 @@ class PieceCavities(Cavities):
         sizes = ints(table_sizes(model.cards, self.pieces.keep))
         ptr, tasks = offsets(sizes), self._tasks(sizes, job)
         log_values, unconverged, overrun = np.empty(ptr[-1]), 0, 0.0
-        results = job.map("Cavities", _run, _Shared(model, plain, self.pieces, self.trees, self.estimator), tasks, self.cost)
+        results = job.map(
+            "Cavities", _run, _Shared(model, plain, self.pieces, self.trees, self.estimator), tasks, self.cost
+        )
         for result, task in zip(results, tasks, strict=True):
-            where = spans(ptr[task.pieces], sizes[task.pieces]) if task.states is None else ptr[task.pieces[0]] + np.arange(*task.states)
+            where = (
+                spans(ptr[task.pieces], sizes[task.pieces])
+                if task.states is None
+                else ptr[task.pieces[0]] + np.arange(*task.states)
+            )
             log_values[where] = result.log_values
             unconverged, overrun = unconverged + result.unconverged, overrun + result.overrun
             if overrun > self.estimator.max_overrun:
                 raise Overrun
-        return Estimate(log_values if messages is None else np.concatenate([messages, log_values]), unconverged, overrun)
+        return Estimate(
+            log_values if messages is None else np.concatenate([messages, log_values]), unconverged, overrun
+        )
 
     def _tasks(self, sizes: Ints, job: Job) -> list[_Task]:
         """Tasks of about equal cost: batches of small pieces, and ranges of the clamped states of large ones."""
@@ -99,7 +106,9 @@ class PieceCavities(Cavities):
         large = ~self.eliminated & (self.costs > target)
         for k in np.flatnonzero(large).tolist():
             step = LANES * math.ceil(sizes[k] / LANES / math.ceil(self.costs[k] / target))
-            tasks += [_Task("clamp", [k], (first, min(first + step, int(sizes[k])))) for first in range(0, sizes[k], step)]
+            tasks += [
+                _Task("clamp", [k], (first, min(first + step, int(sizes[k])))) for first in range(0, sizes[k], step)
+            ]
         for how, chosen in (("eliminate", self.eliminated), ("clamp", ~self.eliminated & ~large)):
             rows = np.flatnonzero(chosen)
             tasks += [_Task(how, rows[start:stop].tolist()) for start, stop in batches(self.costs[rows], target)]  # type: ignore[arg-type]
@@ -126,34 +135,6 @@ def _run(shared: _Shared, task: _Task, job: Job) -> Estimate:
     return Estimate(np.concatenate(parts), unconverged, overrun)
 
 
-def _too_entangled(model: FactorModel, cover: Cover, cut: Cut, max_block: float) -> Flags:
-    """The regions with a piece that is too wide, or whose pieces together make the sum over the region too wide."""
-    too_wide = table_sizes(model.cards, cut.pieces.keep) > max_block
-    factors = shapes_only(model.cards, Ragged.stacked([model.scopes, cut.pieces.keep]))
-    pieces = Ragged(cut.piece_ptr, model.n_factors + np.arange(len(too_wide))).where(~too_wide)
-    members = cover.factors.joined(cut.on_seeds.where(cut.on_seeds.items < model.n_factors)).joined(pieces)
-    widths = search.greedy(factors, Networks(members, Ragged.empty(len(cover)))).width
-    return (widths > max_block) | (pieces.lengths < np.diff(cut.piece_ptr))
-
-
-def _cut(model: FactorModel, cover: Cover, estimator: Estimator, job: Job) -> tuple[Cut, bool]:
-    """Each region's pieces, and whether some perimeter had to be split into blocks."""
-    cut = surround(model, cover.perimeters, cover.regions, estimator.ball, job)
-    split = table_sizes(model.cards, cover.perimeters) > estimator.max_block
-    if split.any():
-        split &= _too_entangled(model, cover, cut, estimator.max_block)
-    if not split.any():
-        return cut, False
-    blocks = []
-    for k, perimeter in enumerate(cover.perimeters.lists()):
-        job.deadline.check()
-        blocks.append(split_perimeter(model, perimeter, cover.factors.row(k).tolist(), estimator.max_block) if split[k] else [perimeter])
-    block_ptr = offsets([len(each) for each in blocks])
-    removed = cover.regions.take(np.arange(len(cover)).repeat(np.diff(block_ptr)))
-    cut = surround(model, Ragged.of([block for each in blocks for block in each]), removed, estimator.ball, job)
-    return Cut(cut.pieces, cut.piece_ptr[block_ptr], Ragged(cut.on_seeds.ptr[block_ptr], cut.on_seeds.items)), True
-
-
 def _order(shared: tuple[Factors, Networks, Floats], rows: tuple[int, int], job: Job) -> Trees:
     job.deadline.check()
     factors, pieces, affordable = shared
@@ -170,11 +151,11 @@ def _order_all(factors: Factors, pieces: Networks, affordable: Floats, job: Job)
 
 def plan_pieces(model: FactorModel, cover: Cover, estimator: Estimator, job: Job) -> PieceCavities:
     """Plan the cavities, or raise `TooLarge`. No table is allocated."""
-    cut, blocked = _cut(model, cover, estimator, job)
     local = estimator.ball.is_local
-    pieces, numbers = (cut.pieces, np.arange(cut.piece_ptr[-1])) if local else distinct(cut.pieces)
     messages = message_scopes(model) if local else Ragged.empty(0)
     factors = shapes_only(model.cards, Ragged.stacked([model.scopes, messages]))
+    cut, blocked = bounded_cut(model, factors, cover, estimator.ball, estimator.max_block, job)
+    pieces, numbers = (cut.pieces, np.arange(cut.piece_ptr[-1])) if local else distinct(cut.pieces)
     tables_of = Ragged(cut.piece_ptr, numbers)
 
     def refuse_above_limit(sizes: Floats, what: str) -> None:

@@ -37,7 +37,9 @@ def lengths_by_dependence(beliefs: Beliefs) -> Floats:
     return 0.5 * (_STEP_LENGTH - np.log(np.maximum(beliefs.dependence(), 1e-12)))
 
 
-def surround(model: FactorModel, seeds: Ragged, removed: Ragged, ball: Ball, job: Job, ceiling: Ints | None = None) -> Cut:
+def surround(
+    model: FactorModel, seeds: Ragged, removed: Ragged, ball: Ball, job: Job, ceiling: Ints | None = None
+) -> Cut:
     """Grow a ball from each row of `seeds` in the model without the factors at the same row of `removed`."""
     n_edges = len(model.scopes.items)
     lengths = np.full(n_edges, 0.5) if ball.edge_length is None else ball.edge_length

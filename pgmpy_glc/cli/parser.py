@@ -39,9 +39,23 @@ def _parser() -> argparse.ArgumentParser:
 
     add = parser.add_argument_group("query").add_argument
     add("-v", "--variables", nargs="+", action="extend", metavar="NAME", help="default: all that are unobserved")
-    add("-e", "--evidence", nargs="+", action="extend", default=[], metavar="NAME=STATE", help="observations, or files of them")
+    add(
+        "-e",
+        "--evidence",
+        nargs="+",
+        action="extend",
+        default=[],
+        metavar="NAME=STATE",
+        help="observations, or files of them",
+    )
     add("--evidence-file", action="append", default=[], metavar="FILE", help="UAI evidence, NAME=STATE lines or JSON")
-    add("--task", type=str.lower, choices=["mar", "map", "pr"], default="mar", help="marginals (default), their joint argmax, or log Z")
+    add(
+        "--task",
+        type=str.lower,
+        choices=["mar", "map", "pr"],
+        default="mar",
+        help="marginals (default), their joint argmax, or log Z",
+    )
     add("--plan", action="store_true", help="print what would run, and stop")
 
     add = parser.add_argument_group("method").add_argument
@@ -59,7 +73,14 @@ def _parser() -> argparse.ArgumentParser:
     add("-j", "--n-jobs", type=int, metavar="N", help="threads; default: all cores")
 
     add = parser.add_argument_group("files").add_argument
-    add("-f", "--format", type=str.lower, choices=["table", "json", "csv", "uai"], default="table", help="default: table")
+    add(
+        "-f",
+        "--format",
+        type=str.lower,
+        choices=["table", "json", "csv", "uai"],
+        default="table",
+        help="default: table",
+    )
     add("-o", "--output", metavar="FILE", help="default: standard output")
     add("--model-format", metavar="FORMAT", help="uai, fg, bif, xmlbif, net or xdsl; default: by name or contents")
     add("--encoding", help="of input in a legacy code page; default: Windows-1252")

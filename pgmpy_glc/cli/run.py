@@ -52,7 +52,9 @@ def _from_file(path: str, catalog: Catalog, encoding: str | None) -> list[tuple[
         return pairs
     for variable, state in pairs:
         if variable >= len(catalog.names) or state >= len(catalog.states[variable]):
-            raise ValueError(f"{path}: the model has no variable number {variable} with a state number {state}. Both count from 0.")
+            raise ValueError(
+                f"{path}: the model has no variable number {variable} with a state number {state}. Both count from 0."
+            )
     return [(catalog.names[variable], catalog.states[variable][state]) for variable, state in pairs]
 
 
@@ -82,7 +84,9 @@ class _Result(NamedTuple):
     uai: str
 
 
-def _marginals(engine: Engine, wanted: list[Hashable] | None, evidence: dict[Hashable, Any], options: Namespace) -> _Result:
+def _marginals(
+    engine: Engine, wanted: list[Hashable] | None, evidence: dict[Hashable, Any], options: Namespace
+) -> _Result:
     if both := [name for name in wanted or () if name in evidence]:
         raise ValueError(f"Variable {both[0]!r} is both queried and observed. Drop one of the two.")
     posterior = engine.posterior(evidence, show_progress=not options.quiet)
@@ -102,7 +106,9 @@ def _marginals(engine: Engine, wanted: list[Hashable] | None, evidence: dict[Has
     )
 
 
-def _most_probable(engine: Engine, catalog: Catalog, wanted: list[Hashable] | None, evidence: dict[Hashable, Any], options: Namespace) -> _Result:
+def _most_probable(
+    engine: Engine, catalog: Catalog, wanted: list[Hashable] | None, evidence: dict[Hashable, Any], options: Namespace
+) -> _Result:
     best, uai = engine.map_query(wanted, evidence, show_progress=not options.quiet), ""
     if options.format == "uai":
         states = catalog.evidence({**evidence, **best})
@@ -119,7 +125,9 @@ def _answer(options: Namespace) -> str:
     catalog = named_tables(model)[0]
     variables = _Names(catalog.names)
     evidence = _evidence(options, catalog, variables)
-    wanted = options.variables and list(dict.fromkeys(variables.find(name, "The model has no variable") for name in options.variables))
+    wanted = options.variables and list(
+        dict.fromkeys(variables.find(name, "The model has no variable") for name in options.variables)
+    )
     if options.plan:
         plan = engine.plan(evidence)
         return json_text(asdict(plan)) if options.format == "json" else f"{plan}\n"
@@ -132,7 +140,11 @@ def _answer(options: Namespace) -> str:
         result = _marginals(engine, wanted, evidence, options)
     if options.format == "json":
         return json_text(result.document)
-    return result.uai if options.format == "uai" else (csv_text if options.format == "csv" else table_text)(result.header, result.rows)
+    return (
+        result.uai
+        if options.format == "uai"
+        else (csv_text if options.format == "csv" else table_text)(result.header, result.rows)
+    )
 
 
 def run(options: Namespace) -> None:

@@ -41,15 +41,22 @@ def _nodes(factors: Factors, network: Networks, trees: Trees) -> tuple[Trees, Fl
     trees = search.annealed(factors, network, trees, ints([0]), math.inf, scratch=scratch)
     scopes, sizes = scratch.scopes[: 2 * n_leaves - 1], scratch.sizes[: 2 * n_leaves - 1]
     node, column = np.nonzero(np.arange(scopes.shape[1] - 1) < scopes[:, :1])
-    variable, inner = scopes[node, column + 1], node >= n_leaves
+    variable = scopes[node, column + 1]
     step, member = np.divmod(np.unique(scratch.parent[node] * n + variable), n)
     step_costs = np.exp(np.bincount(step, np.log(factors.cards[member]), 2 * n_leaves))
-    strain = sizes[node[inner]] ** 2, step_costs[step] ** 2 / 64
-    pressure = np.bincount(variable[inner], strain[0], n) + np.bincount(member, strain[1], n)
-    return trees, np.bincount(member, step_costs[step], n), pressure, np.array([sizes[n_leaves:].sum(), step_costs.max()])
+    strain = sizes[node] ** 2, step_costs[step] ** 2 / 64
+    pressure = np.bincount(variable, strain[0], n) + np.bincount(member, strain[1], n)
+    return (
+        trees,
+        np.bincount(member, step_costs[step], n),
+        pressure,
+        np.array([sizes[n_leaves:].sum(), step_costs.max()]),
+    )
 
 
-def _improve(factors: Factors, network: Networks, trees: Trees, effort: float, hot: float, max_size: float, job: Job) -> Trees:
+def _improve(
+    factors: Factors, network: Networks, trees: Trees, effort: float, hot: float, max_size: float, job: Job
+) -> Trees:
     """One annealing of about `effort` operations, in bounded calls."""
     sweeps = int(effort / (search.ROTATION_COST * len(network.members.items)))
     rival, calls = trees, math.ceil(effort / (2 * CALL_COST))
@@ -62,7 +69,9 @@ def _improve(factors: Factors, network: Networks, trees: Trees, effort: float, h
     return trees
 
 
-def fit(factors: Factors, network: Networks, trees: Trees, budget: float, job: Job, *, clamp: bool = True) -> Sliced | None:
+def fit(
+    factors: Factors, network: Networks, trees: Trees, budget: float, job: Job, *, clamp: bool = True
+) -> Sliced | None:
     """Make one network's contraction fit the table limit, at a cost of at most `budget` a pass; or give up."""
     n_leaves, trees = len(network.members.items), Trees(*(array.copy() for array in trees))  # type: ignore[arg-type]
     effort, spent = 100.0 * search.ROTATION_COST * n_leaves, 0.0
@@ -80,9 +89,13 @@ def fit(factors: Factors, network: Networks, trees: Trees, budget: float, job: J
         pressure[network.keep.items] = 0
         fits = trees.width[0] <= job.max_table_size and memory <= max_memory and longest_step <= _MAX_STEP
         growth = cards - involved / max(trees.cost[0], 1.0) * (cards - 1)
-        overhead = np.where((cards > 1) & (pressure > 0.2 * pressure.max()), np.log(growth) / np.log(np.maximum(cards, 2)), np.inf)
+        overhead = np.where(
+            (cards > 1) & (pressure > 0.2 * pressure.max()), np.log(growth) / np.log(np.maximum(cards, 2)), np.inf
+        )
         variable = int(overhead.argmin())
-        worth_it = n_slices < _PARALLEL_SLICES and trees.cost[0] > CALL_COST and 2 ** overhead[variable] < _PARALLEL_OVERHEAD
+        worth_it = (
+            n_slices < _PARALLEL_SLICES and trees.cost[0] > CALL_COST and 2 ** overhead[variable] < _PARALLEL_OVERHEAD
+        )
         if not clamp or overhead[variable] == np.inf or (fits and not worth_it):
             return Sliced(trees, ints(clamped), cards, cost) if fits else None
         clamped.append(variable)

@@ -45,7 +45,9 @@ def annealed(
 
 def take(networks: Networks, trees: Trees, rows: Ints) -> tuple[Networks, Trees]:
     """Some of the networks, with their trees."""
-    return networks.take(rows), Trees(trees.merges[networks.members.positions(rows)], trees.cost[rows], trees.width[rows])
+    return networks.take(rows), Trees(
+        trees.merges[networks.members.positions(rows)], trees.cost[rows], trees.width[rows]
+    )
 
 
 def adopt_better(networks: Networks, trees: Trees, rows: Ints, rivals: Trees, max_size: float) -> None:
@@ -60,7 +62,14 @@ def adopt_better(networks: Networks, trees: Trees, rows: Ints, rivals: Trees, ma
     trees.cost[winners], trees.width[winners] = rivals.cost[better], rivals.width[better]
 
 
-def good_trees(factors: Factors, networks: Networks, max_size: int, deadline: Deadline, passes: float = 1.0, affordable: Floats | float = _AFFORDABLE) -> Trees:
+def good_trees(
+    factors: Factors,
+    networks: Networks,
+    max_size: int,
+    deadline: Deadline,
+    passes: float = 1.0,
+    affordable: Floats | float = _AFFORDABLE,
+) -> Trees:
     """Search the longer, the more there is to gain when each network is contracted `passes` times.
 
     A tree that costs more than `affordable` is of no use, which bounds what the search may spend.
@@ -78,5 +87,11 @@ def good_trees(factors: Factors, networks: Networks, max_size: int, deadline: De
     for start, stop in batches((sweeps * sweep_cost)[candidates], CALL_COST):
         deadline.check()
         rows = candidates[start:stop]
-        adopt_better(networks, trees, rows, annealed(factors, *take(networks, trees, rows), ints(sweeps[rows]), max_size), max_size)
+        adopt_better(
+            networks,
+            trees,
+            rows,
+            annealed(factors, *take(networks, trees, rows), ints(sweeps[rows]), max_size),
+            max_size,
+        )
     return trees

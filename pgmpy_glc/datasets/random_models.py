@@ -18,7 +18,9 @@ def _grid_edges(rows: int, columns: int, periodic: bool) -> list[tuple[int, int]
     return sorted(tuple(sorted(row * columns + column for row, column in edge)) for edge in grid.edges)  # type: ignore[misc]
 
 
-def _ising(n_variables: int, edges: list[tuple[int, int]], coupling: float, field: float, rng: np.random.Generator) -> DiscreteMarkovNetwork:
+def _ising(
+    n_variables: int, edges: list[tuple[int, int]], coupling: float, field: float, rng: np.random.Generator
+) -> DiscreteMarkovNetwork:
     if not (0 <= coupling <= 100 and 0 <= field <= 100):
         raise ValueError(f"coupling and field are standard deviations from 0 to 100, not {coupling} and {field}.")
     fields = np.exp(np.multiply.outer(rng.normal(0, field, n_variables), _SPINS))
@@ -28,7 +30,13 @@ def _ising(n_variables: int, edges: list[tuple[int, int]], coupling: float, fiel
 
 
 def ising_grid(
-    rows: int, columns: int | None = None, *, coupling: float = 1.0, field: float = 1.0, periodic: bool = False, seed: int = 0
+    rows: int,
+    columns: int | None = None,
+    *,
+    coupling: float = 1.0,
+    field: float = 1.0,
+    periodic: bool = False,
+    seed: int = 0,
 ) -> DiscreteMarkovNetwork:
     """A spin glass on a grid: P(x) ∝ exp(Σ θ_i x_i + Σ J_ij x_i x_j), each edge counted once.
 
@@ -50,7 +58,9 @@ def ising_grid(
     return _ising(rows * columns, _grid_edges(rows, columns, periodic), coupling, field, np.random.default_rng(seed))
 
 
-def random_grid(rows: int, columns: int | None = None, *, states: int = 2, periodic: bool = False, seed: int = 0) -> DiscreteMarkovNetwork:
+def random_grid(
+    rows: int, columns: int | None = None, *, states: int = 2, periodic: bool = False, seed: int = 0
+) -> DiscreteMarkovNetwork:
     """A grid with one table per edge, whose entries have standard normal logarithms.
 
     Parameters
@@ -67,12 +77,16 @@ def random_grid(rows: int, columns: int | None = None, *, states: int = 2, perio
     columns = rows if columns is None else columns
     edges = _grid_edges(rows, columns, periodic)
     if states < 1 or not edges:
-        raise ValueError(f"A random grid needs at least two variables of at least one state, not {rows * columns} of {states}.")
+        raise ValueError(
+            f"A random grid needs at least two variables of at least one state, not {rows * columns} of {states}."
+        )
     values = np.exp(np.random.default_rng(seed).normal(size=(len(edges), states, states)))
     return markov_network(range(rows * columns), list(zip(edges, values, strict=True)))
 
 
-def random_regular(n_variables: int, degree: int = 3, *, coupling: float = 1.0, field: float = 1.0, seed: int = 0) -> DiscreteMarkovNetwork:
+def random_regular(
+    n_variables: int, degree: int = 3, *, coupling: float = 1.0, field: float = 1.0, seed: int = 0
+) -> DiscreteMarkovNetwork:
     """A spin glass on a random graph in which every variable has `degree` neighbours.
 
     Parameters
@@ -87,7 +101,9 @@ def random_regular(n_variables: int, degree: int = 3, *, coupling: float = 1.0, 
     DiscreteMarkovNetwork
     """
     if not 0 <= degree < n_variables or n_variables * degree % 2:
-        raise ValueError(f"No graph on {n_variables} variables has degree {degree}: it must be below their number, and the product even.")
+        raise ValueError(
+            f"No graph on {n_variables} variables has degree {degree}: it must be below their number, and the product even."
+        )
     rng = np.random.default_rng(seed)
     graph = nx.random_regular_graph(degree, n_variables, seed=int(rng.integers(2**31)))
     return _ising(n_variables, sorted((min(edge), max(edge)) for edge in graph.edges), coupling, field, rng)

@@ -24,10 +24,14 @@ def query_variables(catalog: Catalog, variables: Iterable[Hashable], evidence: E
     if not numbers:
         raise ValueError("variables is empty. Name at least one variable to query.")
     if both := [catalog.names[number] for number in numbers if number in evidence]:
-        raise ValueError(f"Can't have the same variables in both `variables` and `evidence`. Found in both: {listed(both)}.")
+        raise ValueError(
+            f"Can't have the same variables in both `variables` and `evidence`. Found in both: {listed(both)}."
+        )
     if len(set(numbers)) < len(numbers):
         repeated = np.flatnonzero(np.bincount(numbers) > 1)
-        raise ValueError(f"variables names {listed(catalog.names[number] for number in repeated)} more than once. Name each once.")
+        raise ValueError(
+            f"variables names {listed(catalog.names[number] for number in repeated)} more than once. Name each once."
+        )
     return ints(sorted(numbers) if isinstance(variables, (set, frozenset)) else numbers)
 
 
@@ -38,15 +42,21 @@ def likelihoods(catalog: Catalog, virtual_evidence: Iterable[DiscreteFactor] | N
     variables, tables = [], [np.zeros(0)]
     for factor in () if virtual_evidence is None else virtual_evidence:
         if not isinstance(factor, DiscreteFactor) or len(factor.variables) != 1:
-            raise ValueError(f"Each item of virtual_evidence must be a TabularCPD or DiscreteFactor on one variable, not {factor!r}.")
+            raise ValueError(
+                f"Each item of virtual_evidence must be a TabularCPD or DiscreteFactor on one variable, not {factor!r}."
+            )
         name = factor.variables[0]
         variable, values = catalog.variable(name), table_of(factor).astype(np.float64).ravel()
         check_entries(values, ints([0]), [factor])
         states, own = catalog.states[variable], list(factor.state_names.get(name, range(len(values))))
         if len(values) == len(own) == len(states) and set(own) == set(states):
             values = values[[own.index(state) for state in states]]
-        elif own != list(range(len(states))) or len(values) != len(states):  # without names of its own, it goes by position
-            raise ValueError(f"The virtual evidence on {name!r} has the states [{listed(own)}]. Give it the model's: [{listed(states)}].")
+        elif own != list(range(len(states))) or len(values) != len(
+            states
+        ):  # without names of its own, it goes by position
+            raise ValueError(
+                f"The virtual evidence on {name!r} has the states [{listed(own)}]. Give it the model's: [{listed(states)}]."
+            )
         variables.append(variable)
         tables.append(safe_log(values))
     return ints(variables), np.concatenate(tables)
@@ -55,9 +65,13 @@ def likelihoods(catalog: Catalog, virtual_evidence: Iterable[DiscreteFactor] | N
 def evidence_rows(catalog: Catalog, data: Any) -> tuple[Ints, Ints]:
     """A DataFrame's columns as variables, and its cells as states; UNOBSERVED where a cell is missing."""
     if not hasattr(data, "columns") or not hasattr(data, "iloc"):
-        raise TypeError(f"data must be a pandas DataFrame with one column per observed variable, not {type(data).__name__}.")
+        raise TypeError(
+            f"data must be a pandas DataFrame with one column per observed variable, not {type(data).__name__}."
+        )
     if data.columns.has_duplicates:
-        raise ValueError(f"data has the column {data.columns[data.columns.duplicated()][0]!r} more than once. Keep one.")
+        raise ValueError(
+            f"data has the column {data.columns[data.columns.duplicated()][0]!r} more than once. Keep one."
+        )
     columns = [catalog.variable(name) for name in data.columns]
     rows = np.empty((len(data), len(columns)), np.int64)
     for position, variable in enumerate(columns):

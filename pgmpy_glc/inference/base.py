@@ -69,6 +69,9 @@ class Engine(Inference):
         self._time_limit = options.seconds(time_limit)
         self._budget = Budget.for_seconds(self._time_limit)
         self._factor_model, self._catalog = convert(model)
+        self._job = replace(
+            self._job, max_table_size=max(self._job.max_table_size, int(self._factor_model.cards.max()))
+        )
         self._answers = Cache(max_entries=128)
         self.model, self.variables = model, list(self._catalog.names)
         self.cardinality = dict(zip(self.variables, self._factor_model.cards.tolist(), strict=True))
@@ -79,8 +82,12 @@ class Engine(Inference):
         return None if limit is None else max(_TIME_USED * limit - _RESULT_SECONDS * len(self.variables), 0.5 * limit)
 
     @contextmanager
-    def _asking(self, evidence: NamedEvidence, virtual_evidence: VirtualEvidence, show_progress: bool) -> Iterator[_Question]:
-        job = replace(self._job, deadline=Deadline(self._seconds), progress=Progress(show_progress and config.SHOW_PROGRESS))
+    def _asking(
+        self, evidence: NamedEvidence, virtual_evidence: VirtualEvidence, show_progress: bool
+    ) -> Iterator[_Question]:
+        job = replace(
+            self._job, deadline=Deadline(self._seconds), progress=Progress(show_progress and config.SHOW_PROGRESS)
+        )
         observed, model = self._catalog.evidence(evidence), self._factor_model
         soft, log_likelihoods = arguments.likelihoods(self._catalog, virtual_evidence)
         if len(soft):
@@ -106,7 +113,9 @@ class Engine(Inference):
         pruned = prune(question.model, question.evidence, wanted, question.job)
         if pruned is None:
             return question
-        return _Question(*pruned, (question.key, pruned[0].structure, digest(ints(list(pruned[1].items())))), question.job)
+        return _Question(
+            *pruned, (question.key, pruned[0].structure, digest(ints(list(pruned[1].items())))), question.job
+        )
 
     def query(
         self,
@@ -165,11 +174,15 @@ class Engine(Inference):
                 result = catalog.factor(wanted.tolist(), np.exp(table, order="C"))
             else:
                 shortfalls = []
-                result = {catalog.names[v]: catalog.factor([v], np.exp(answer.log_marginal(v))) for v in wanted.tolist()}
+                result = {
+                    catalog.names[v]: catalog.factor([v], np.exp(answer.log_marginal(v))) for v in wanted.tolist()
+                }
         reporting.warn(answer.shortfalls + shortfalls)
         return result
 
-    def posterior(self, evidence: NamedEvidence = None, virtual_evidence: VirtualEvidence = None, show_progress: bool = True) -> Posterior:
+    def posterior(
+        self, evidence: NamedEvidence = None, virtual_evidence: VirtualEvidence = None, show_progress: bool = True
+    ) -> Posterior:
         """Run the method once, and return all marginals with an account of the run.
 
         Parameters, errors and warnings are those of `query`.
@@ -213,13 +226,27 @@ class Engine(Inference):
             narrowed = self._narrowed(question, wanted)
 
             def search() -> tuple[Ints, list[str]]:
-                return most_probable(self._method, narrowed.model, narrowed.evidence, wanted, lambda: self._answer(narrowed), narrowed.job)
+                return most_probable(
+                    self._method,
+                    narrowed.model,
+                    narrowed.evidence,
+                    wanted,
+                    lambda: self._answer(narrowed),
+                    narrowed.job,
+                )
 
-            states, shortfalls = self._answers.get((question.key, "map", digest(wanted)), search, lambda _: 16 * len(wanted))
+            states, shortfalls = self._answers.get(
+                (question.key, "map", digest(wanted)), search, lambda _: 16 * len(wanted)
+            )
         reporting.warn(shortfalls)
-        return {catalog.names[variable]: catalog.states[variable][state] for variable, state in zip(wanted, states, strict=True)}
+        return {
+            catalog.names[variable]: catalog.states[variable][state]
+            for variable, state in zip(wanted, states, strict=True)
+        }
 
-    def log_partition(self, evidence: NamedEvidence = None, virtual_evidence: VirtualEvidence = None, show_progress: bool = True) -> float:
+    def log_partition(
+        self, evidence: NamedEvidence = None, virtual_evidence: VirtualEvidence = None, show_progress: bool = True
+    ) -> float:
         """Estimate the natural logarithm of Z: the sum of the factors' product over the states that fit the evidence.
 
         For a Bayesian network this is log P(evidence). Parameters, errors and warnings are those of `query`.
@@ -256,7 +283,9 @@ class Engine(Inference):
         regions = tuple(tuple(names[k] for k in region) for region in plan.regions)  # type: ignore[call-overload]
         return replace(plan, regions=regions, steps=(first, *plan.steps) if question.evidence else plan.steps)
 
-    def predict_probability(self, data: Any, variables: Iterable[Hashable] | None = None, show_progress: bool = True) -> Any:
+    def predict_probability(
+        self, data: Any, variables: Iterable[Hashable] | None = None, show_progress: bool = True
+    ) -> Any:
         """Compute marginals for each row of a table of evidence.
 
         Parameters
@@ -284,11 +313,15 @@ class Engine(Inference):
         with self._asking(None, None, show_progress) as question:
             job = replace(question.job, deadline=Deadline())
             try:
-                values, shortfalls = batch_marginals(self._method, question.model, columns, rows, wanted, self._seconds, job)
+                values, shortfalls = batch_marginals(
+                    self._method, question.model, columns, rows, wanted, self._seconds, job
+                )
             except RowContradiction as error:
                 row, seen_at = error.args
                 evidence = {v: s for v, s in zip(columns.tolist(), rows[row].tolist(), strict=True) if s != UNOBSERVED}
-                raise reporting.impossible(question.model, catalog, seen_at, evidence, where=f" in row {data.index[row]!s}") from None
+                raise reporting.impossible(
+                    question.model, catalog, seen_at, evidence, where=f" in row {data.index[row]!s}"
+                ) from None
         reporting.warn(shortfalls)
         labels = [f"{catalog.names[variable]}_{state}" for variable in wanted for state in catalog.states[variable]]
         return pandas.DataFrame(values, index=data.index, columns=labels)

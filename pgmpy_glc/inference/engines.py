@@ -83,7 +83,15 @@ class GLCInference(Engine):
         overlap = bool(options.one_of("overlap", overlap, (True, False)))
         loop_length = options.whole_number("loop_length", loop_length, 3)
         cavity, radius = _cavity(cavity, cavity_radius)
-        super().__init__(model, tol=tol, max_iter=max_iter, damping=damping, time_limit=time_limit, max_table_size=max_table_size, n_jobs=n_jobs)
+        super().__init__(
+            model,
+            tol=tol,
+            max_iter=max_iter,
+            damping=damping,
+            time_limit=time_limit,
+            max_table_size=max_table_size,
+            n_jobs=n_jobs,
+        )
         kind = options.region_kind(regions, _REGIONS, self._catalog, overlap)
         if kind == cavity == "auto":
             self._method = Default(overlap, loop_length, budget=self._budget)

@@ -45,7 +45,9 @@ def base_job(tol: Any, max_iter: Any, damping: Any, max_table_size: Any, n_jobs:
     return Job(
         tol=_number("tol", tol, "a finite number that is not negative", 0.0, math.inf),
         max_iter=whole_number("max_iter", max_iter, 1),
-        damping=None if damping is None else _number("damping", damping, "at least 0 and less than 1, or None", 0.0, 1.0),
+        damping=None
+        if damping is None
+        else _number("damping", damping, "at least 0 and less than 1, or None", 0.0, 1.0),
         max_table_size=min(whole_number("max_table_size", max_table_size, 1), MAX_TABLE_SIZE),
         n_jobs=None if n_jobs is None else int(n_jobs),
     )

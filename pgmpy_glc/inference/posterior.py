@@ -53,7 +53,10 @@ class Posterior:
     def marginals(self) -> dict[Hashable, DiscreteFactor]:
         """The probabilities of each unobserved variable's states."""
         catalog, ptr = self._catalog, self._state_ptr.tolist()
-        return {catalog.names[v]: catalog.factor([v], self._probabilities[ptr[v] : ptr[v + 1]].copy()) for v in self._unobserved}
+        return {
+            catalog.names[v]: catalog.factor([v], self._probabilities[ptr[v] : ptr[v + 1]].copy())
+            for v in self._unobserved
+        }
 
     @cached_property
     def error_indicator(self) -> dict[Hashable, float] | None:

@@ -12,7 +12,9 @@ from pgmpy_glc.model.factor_model import FactorModel
 from pgmpy_glc.queries.marginals import Evidence
 
 
-def _evidence_around(model: FactorModel, seen_at: Sequence[int], evidence: Evidence, soft: Collection[int]) -> list[int]:
+def _evidence_around(
+    model: FactorModel, seen_at: Sequence[int], evidence: Evidence, soft: Collection[int]
+) -> list[int]:
     """The observed variables that unobserved ones connect to a contradiction, nearest first."""
     reached = dict.fromkeys(seen_at or [*evidence, *soft])
     pending = [variable for variable in reached if variable not in evidence]
@@ -25,15 +27,24 @@ def _evidence_around(model: FactorModel, seen_at: Sequence[int], evidence: Evide
 
 
 def impossible(
-    model: FactorModel, catalog: Catalog, seen_at: Sequence[int], evidence: Evidence, soft: Collection[int] = (), where: str = ""
+    model: FactorModel,
+    catalog: Catalog,
+    seen_at: Sequence[int],
+    evidence: Evidence,
+    soft: Collection[int] = (),
+    where: str = "",
 ) -> ImpossibleEvidenceError:
     """`soft` are the variables with virtual evidence."""
     culprits = _evidence_around(model, seen_at, evidence, soft)
     if not culprits:
         place = f" around {listed(catalog.names[variable] for variable in seen_at)}" if seen_at else ""
-        return ImpossibleEvidenceError(f"The model's factors{place} give every state probability zero. Correct their zeros.")
+        return ImpossibleEvidenceError(
+            f"The model's factors{place} give every state probability zero. Correct their zeros."
+        )
     parts = [
-        f"{catalog.names[v]}={catalog.states[v][evidence[v]]!r}" if v in evidence else f"virtual evidence on {catalog.names[v]}"
+        f"{catalog.names[v]}={catalog.states[v][evidence[v]]!r}"
+        if v in evidence
+        else f"virtual evidence on {catalog.names[v]}"
         for v in culprits[:20]
     ]
     more = f" and {len(culprits) - len(parts):,} more observations" if len(culprits) > len(parts) else ""
@@ -44,16 +55,26 @@ def impossible(
 
 
 @contextmanager
-def in_users_terms(model: FactorModel, catalog: Catalog, evidence: Evidence, soft: Collection[int], max_size: int) -> Iterator[None]:
+def in_users_terms(
+    model: FactorModel, catalog: Catalog, evidence: Evidence, soft: Collection[int], max_size: int
+) -> Iterator[None]:
     try:
         yield
     except Contradiction as error:
         raise impossible(model, catalog, error.variables, evidence, soft) from None
     except TooLarge as error:
         names = f" [{listed(catalog.names[variable] for variable in error.variables)}]" if error.variables else ""
-        size = f"{error.size:,.0f}" if error.size < 1e21 else f"{error.size:.3g}" if error.size < float("inf") else "more than 2**63"
+        size = (
+            f"{error.size:,.0f}"
+            if error.size < 1e21
+            else f"{error.size:.3g}"
+            if error.size < float("inf")
+            else "more than 2**63"
+        )
         limit = f", above max_table_size={max_size:,}" if error.size > max_size else ""
-        raise TableSizeError(f"Refused: {error.what}{names} needs a table of {size} entries{limit}; {error.remedy}.") from None
+        raise TableSizeError(
+            f"Refused: {error.what}{names} needs a table of {size} entries{limit}; {error.remedy}."
+        ) from None
 
 
 def warn(shortfalls: Sequence[str]) -> None:

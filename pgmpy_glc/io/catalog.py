@@ -51,7 +51,9 @@ class Catalog:
         try:
             return states.index(name)
         except (ValueError, TypeError):
-            raise ValueError(f"Variable {self.names[variable]!r} has no state {name!r}. {suggestion(name, states)}") from None
+            raise ValueError(
+                f"Variable {self.names[variable]!r} has no state {name!r}. {suggestion(name, states)}"
+            ) from None
 
     def evidence(self, evidence: Mapping[Hashable, Any] | None) -> dict[int, int]:
         if evidence is not None and not hasattr(evidence, "items"):

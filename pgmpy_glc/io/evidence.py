@@ -32,7 +32,10 @@ def _read_json(source: Source) -> dict[Any, Any]:
         evidence: dict[str, Any] = {}
         for name, state in pairs:
             if state is None or isinstance(state, (list, dict)) or evidence.setdefault(name, state) != state:
-                raise source.error(f"{name!r} must have one state, as text or a number.", source.line_at(max(source.text.rfind(name), 0)))
+                raise source.error(
+                    f"{name!r} must have one state, as text or a number.",
+                    source.line_at(max(source.text.rfind(name), 0)),
+                )
         return evidence
 
     try:
@@ -68,8 +71,16 @@ def read_evidence(path: PathLike, *, encoding: str | None = None) -> dict[Any, A
         ``{variable: state}``: integers from a UAI file, and names as written from the others.
     """
     source = Source(path, encoding)
-    lines = [line for line in map(str.strip, source.text.split("\n")) if line and not line.startswith(("#", "c ", "C "))]
-    evidence = _read_json(source) if lines and lines[0].startswith("{") else _read_pairs(source) if lines and "=" in lines[0] else _read_uai(source)
+    lines = [
+        line for line in map(str.strip, source.text.split("\n")) if line and not line.startswith(("#", "c ", "C "))
+    ]
+    evidence = (
+        _read_json(source)
+        if lines and lines[0].startswith("{")
+        else _read_pairs(source)
+        if lines and "=" in lines[0]
+        else _read_uai(source)
+    )
     source.warn_if_guessed(repr(evidence))
     return evidence
 

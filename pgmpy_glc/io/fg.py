@@ -19,7 +19,9 @@ def _read_factor(tokens: Tokens, what: str, cards: dict[int, int]) -> Table:
     for label in scope:
         shape.append(tokens.integer(f"the number of states of variable {label}", 1, MAX_STATES))
         if cards.setdefault(label, shape[-1]) != shape[-1]:
-            raise tokens.error(f"variable {label} has {shape[-1]} states in {what}, but {cards[label]} in an earlier one.")
+            raise tokens.error(
+                f"variable {label} has {shape[-1]} states in {what}, but {cards[label]} in an earlier one."
+            )
     size = tokens.reserve(shape, what)
     entries: dict[int, float] = {}
     for _ in range(tokens.integer(f"the number of entries listed for {what}", 0, size)):

@@ -50,10 +50,14 @@ def _recognised(source: Source) -> str:
     for format, sign in _SIGNS.items():
         if re.search(sign, head, re.IGNORECASE | re.MULTILINE):
             return format
-    raise source.error(f"neither its name nor its contents show its format. Give the format: one of {', '.join(_READERS)}.")
+    raise source.error(
+        f"neither its name nor its contents show its format. Give the format: one of {', '.join(_READERS)}."
+    )
 
 
-def read_model(path: PathLike, *, format: str | None = None, encoding: str | None = None, max_entries: int = MAX_ENTRIES) -> Any:
+def read_model(
+    path: PathLike, *, format: str | None = None, encoding: str | None = None, max_entries: int = MAX_ENTRIES
+) -> Any:
     """Read a model from a UAI, .fg, BIF, XMLBIF, NET or XDSL file, which may be gzipped.
 
     Parameters
@@ -95,5 +99,7 @@ def write_model(model: Any, path: PathLike, *, format: str | None = None) -> Non
         By default, taken from the extension.
     """
     if format is None and _extension(path) not in _WRITERS:
-        raise ValueError(f"{os.fspath(path)}: the name must end in .uai or .fg, or format must be given. pgmpy.readwrite writes other formats.")
+        raise ValueError(
+            f"{os.fspath(path)}: the name must end in .uai or .fg, or format must be given. pgmpy.readwrite writes other formats."
+        )
     write_text(path, _WRITERS[_checked(format or _extension(path), list(_WRITERS))](model))

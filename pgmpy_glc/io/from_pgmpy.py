@@ -33,7 +33,9 @@ def _bayesian_factors(model: Any) -> list[TabularCPD]:
     for node in model.nodes:
         cpd = cpd_of[node]
         if not isinstance(cpd, TabularCPD):
-            raise UnsupportedModelError(f"The CPD of {node!r} is a {type(cpd).__name__}. Only TabularCPDs are supported.")
+            raise UnsupportedModelError(
+                f"The CPD of {node!r} is a {type(cpd).__name__}. Only TabularCPDs are supported."
+            )
         if set(cpd.variables[1:]) != model.pred[node].keys():
             raise ValueError(
                 f"The CPD of {node!r} is conditioned on [{listed(cpd.variables[1:])}], but its parents in the graph are "
@@ -46,15 +48,21 @@ def _factors_and_variables(model: Any) -> tuple[list[DiscreteFactor], list[Hasha
     """A model's tables, and its variables in the order of its nodes."""
     kind = type(model).__name__
     if isinstance(model, (models.LinearGaussianBayesianNetwork, models.FunctionalBayesianNetwork)):
-        raise UnsupportedModelError(f"A {kind} has continuous or functional CPDs, not tables. Discretise it into a DiscreteBayesianNetwork.")
+        raise UnsupportedModelError(
+            f"A {kind} has continuous or functional CPDs, not tables. Discretise it into a DiscreteBayesianNetwork."
+        )
     if isinstance(model, models.DynamicBayesianNetwork):
-        raise UnsupportedModelError(f"A {kind} is a dynamic model. Unroll it into a DiscreteBayesianNetwork, or use pgmpy's DBNInference.")
+        raise UnsupportedModelError(
+            f"A {kind} is a dynamic model. Unroll it into a DiscreteBayesianNetwork, or use pgmpy's DBNInference."
+        )
     if isinstance(model, models.DiscreteBayesianNetwork):
         return _bayesian_factors(model), list(model.nodes)
     if isinstance(model, models.ClusterGraph):
         # A cluster may be a set, whose order depends on the hash seed.
         in_factors = [variable for factor in model.factors for variable in factor.variables]
-        return model.factors, list(dict.fromkeys([*in_factors, *(variable for cluster in model.nodes for variable in cluster)]))
+        return model.factors, list(
+            dict.fromkeys([*in_factors, *(variable for cluster in model.nodes for variable in cluster)])
+        )
     if isinstance(model, models.FactorGraph):
         # `to_factor_graph` names its factor nodes with strings, so a factor node is any that no factor has.
         in_factors = {variable for factor in model.factors for variable in factor.variables}  # type: ignore[assignment]
@@ -69,7 +77,11 @@ def _factors_and_variables(model: Any) -> tuple[list[DiscreteFactor], list[Hasha
 
 
 def _describe(factor: DiscreteFactor) -> str:
-    return f"the CPD of {factor.variable!r}" if isinstance(factor, TabularCPD) else f"the factor on [{listed(factor.variables)}]"
+    return (
+        f"the CPD of {factor.variable!r}"
+        if isinstance(factor, TabularCPD)
+        else f"the factor on [{listed(factor.variables)}]"
+    )
 
 
 def table_of(factor: DiscreteFactor) -> Floats:
@@ -88,7 +100,9 @@ def _aligned(factor: DiscreteFactor, states: dict[Hashable, list[Any]]) -> Float
         own = factor.state_names.get(variable)
         own = list(range(card)) if own is None else own
         if len(own) != card or card == 0:
-            raise ValueError(f"In {_describe(factor)}, {variable!r} has {card} states but {len(own)} state names. Give one name per state, and at least one state.")
+            raise ValueError(
+                f"In {_describe(factor)}, {variable!r} has {card} states but {len(own)} state names. Give one name per state, and at least one state."
+            )
         known = states.get(variable)
         if known is None:
             states[variable] = list(own)
@@ -107,7 +121,9 @@ def check_entries(values: Floats, ptr: Any, factors: list[DiscreteFactor]) -> No
     if bad.any():
         value, factor = values[bad.argmax()], factors[ptr.searchsorted(bad.argmax(), side="right") - 1]
         kind = "negative" if np.isfinite(value) else "non-finite"
-        raise ValueError(f"There is a {kind} entry, {value}, in {_describe(factor)}. Entries must be finite and not negative.")
+        raise ValueError(
+            f"There is a {kind} entry, {value}, in {_describe(factor)}. Entries must be finite and not negative."
+        )
 
 
 def _check_columns(model: FactorModel, values: Floats, cpds: list[TabularCPD]) -> None:
@@ -117,7 +133,9 @@ def _check_columns(model: FactorModel, values: Floats, cpds: list[TabularCPD]) -
     worst = np.abs(sums - 1).argmax()
     if abs(sums[worst] - 1) > COLUMN_TOLERANCE:
         cpd = cpds[column_ptr.searchsorted(worst, side="right") - 1]
-        raise ValueError(f"A column of {_describe(cpd)} sums to {sums[worst]:.6g}, not to 1. Correct it, or call cpd.normalize().")
+        raise ValueError(
+            f"A column of {_describe(cpd)} sums to {sums[worst]:.6g}, not to 1. Correct it, or call cpd.normalize()."
+        )
 
 
 def _read(model: Any) -> tuple[Catalog, list[DiscreteFactor], list[Floats], Floats]:
@@ -128,10 +146,14 @@ def _read(model: Any) -> tuple[Catalog, list[DiscreteFactor], list[Floats], Floa
     if not names:
         raise ValueError("The model has no variables. Add some, with their factors.")
     if missing := [name for name in names if name not in states]:
-        raise ValueError(f"No factor mentions {listed(missing)}, so the number of states is unknown. Add a factor, or remove the node.")
+        raise ValueError(
+            f"No factor mentions {listed(missing)}, so the number of states is unknown. Add a factor, or remove the node."
+        )
     catalog = Catalog(names, [states[name] for name in names])
     if strangers := [name for name in states if name not in catalog.numbers]:
-        raise ValueError(f"Factors mention {listed(strangers)}, which the graph does not have. Add the nodes, or remove the factors.")
+        raise ValueError(
+            f"Factors mention {listed(strangers)}, which the graph does not have. Add the nodes, or remove the factors."
+        )
     values = np.concatenate(parts, axis=None, dtype=np.float64)
     check_entries(values, offsets([part.size for part in parts]), factors)
     return catalog, factors, parts, values

@@ -26,7 +26,8 @@ _BIF_KEYWORDS = re.compile(
     re.IGNORECASE,
 )
 _NET_KEYWORDS = re.compile(
-    r"(?:^|(?<=[{};]))\s*(?:net(?=\s*\{)|(?:discrete\s+)?node\s+(?=\S+\s*\{)|potential(?=\s*\()|(?:states|data|name)(?=\s*=))", re.IGNORECASE
+    r"(?:^|(?<=[{};]))\s*(?:net(?=\s*\{)|(?:discrete\s+)?node\s+(?=\S+\s*\{)|potential(?=\s*\()|(?:states|data|name)(?=\s*=))",
+    re.IGNORECASE,
 )
 _ESCAPE = re.compile(r"_x([0-9a-f]+)x_")
 
@@ -98,12 +99,19 @@ def _through(source: Source, kind: str, read: Callable[[], Any], escaped: bool =
     try:
         if escaped:
             catalog, tables = named_tables(model)
-            states = {_unescaped(str(name)): list(map(_unescaped, each)) for name, each in zip(catalog.names, catalog.states, strict=True)}
-            model = bayesian_network(states, [([_unescaped(str(name)) for name in scope], values) for scope, values in tables], states)  # type: ignore[arg-type]
+            states = {
+                _unescaped(str(name)): list(map(_unescaped, each))
+                for name, each in zip(catalog.names, catalog.states, strict=True)
+            }
+            model = bayesian_network(
+                states, [([_unescaped(str(name)) for name in scope], values) for scope, values in tables], states
+            )  # type: ignore[arg-type]
         catalog = convert(model)[1]
     except ValueError as error:
         named = re.search(r"'([^']+)'", str(error))
-        raise source.error(_unescaped(str(error)), (_line_of(source, _unescaped(named[1])) if named else None) or 1) from None
+        raise source.error(
+            _unescaped(str(error)), (_line_of(source, _unescaped(named[1])) if named else None) or 1
+        ) from None
     source.warn_if_guessed(repr((catalog.names, catalog.states)))
     return model
 
@@ -144,7 +152,9 @@ def read_xmlbif(source: Source, _max_entries: int) -> Any:
     root = _xml(source, str.upper)
     for element in list(root.iter()):
         element[:] = [child for child in element if child.tag != "PROPERTY"]  # the reader fails on free-form ones
-    return _through(source, "XMLBIF", lambda: readwrite.XMLBIFReader(string=ElementTree.tostring(root, "unicode")).get_model())
+    return _through(
+        source, "XMLBIF", lambda: readwrite.XMLBIFReader(string=ElementTree.tostring(root, "unicode")).get_model()
+    )
 
 
 def read_xdsl(source: Source, _max_entries: int) -> Any:
@@ -152,5 +162,9 @@ def read_xdsl(source: Source, _max_entries: int) -> Any:
     for node in root.iterfind("nodes/*"):
         if node.tag != "cpt":
             name = node.get("id", node.tag)
-            raise source.error(f"{name!r} is a {node.tag} node, which pgmpy cannot read. Convert it to a CPT.", _line_of(source, name))
-    return _through(source, "XDSL", lambda: readwrite.XDSLReader(string=ElementTree.tostring(root, "unicode")).get_model())
+            raise source.error(
+                f"{name!r} is a {node.tag} node, which pgmpy cannot read. Convert it to a CPT.", _line_of(source, name)
+            )
+    return _through(
+        source, "XDSL", lambda: readwrite.XDSLReader(string=ElementTree.tostring(root, "unicode")).get_model()
+    )

@@ -26,15 +26,22 @@ def read_marginals(path: PathLike) -> dict[int, Floats]:
     tokens = Tokens(Source(path))
     tokens.keyword("MAR")
     marginals = {
-        k: tokens.reals(tokens.integer(f"the number of states of variable {k}", 1, MAX_STATES), f"the marginal of variable {k}")
+        k: tokens.reals(
+            tokens.integer(f"the number of states of variable {k}", 1, MAX_STATES), f"the marginal of variable {k}"
+        )
         for k in range(tokens.count("the number of variables"))
     }
     tokens.finish()
     return marginals
 
 
-def marginals_text(marginals: Mapping[Hashable, Any], model: Any = None, evidence: Mapping[Hashable, Any] | None = None) -> str:
-    rows = {name: table_of(each) if hasattr(each, "variables") else np.asarray(each, np.float64) for name, each in marginals.items()}
+def marginals_text(
+    marginals: Mapping[Hashable, Any], model: Any = None, evidence: Mapping[Hashable, Any] | None = None
+) -> str:
+    rows = {
+        name: table_of(each) if hasattr(each, "variables") else np.asarray(each, np.float64)
+        for name, each in marginals.items()
+    }
     names = list(rows)
     if model is not None:
         catalog = named_tables(model)[0]
@@ -42,14 +49,22 @@ def marginals_text(marginals: Mapping[Hashable, Any], model: Any = None, evidenc
         for variable, state in catalog.evidence(evidence).items():
             rows[names[variable]] = np.arange(len(catalog.states[variable])) == state
         if missing := [name for name in names if name not in rows]:
-            raise ValueError(f"A MAR file holds every variable, but {missing[0]!r} has neither a marginal nor evidence. Pass one.")
+            raise ValueError(
+                f"A MAR file holds every variable, but {missing[0]!r} has neither a marginal nor evidence. Pass one."
+            )
     elif evidence or (all(isinstance(name, int) for name in names) and sorted(names) != list(range(len(names)))):  # type: ignore[type-var]
         raise ValueError("A MAR file holds every variable, observed ones too. Pass the model and the evidence.")
     parts = [f"{len(rows[name])} {numbers(rows[name].astype(np.float64))}" for name in file_order(names)]
     return f"MAR\n{' '.join([str(len(parts)), *parts])}\n"
 
 
-def write_marginals(marginals: Mapping[Hashable, Any], path: PathLike, *, model: Any = None, evidence: Mapping[Hashable, Any] | None = None) -> None:
+def write_marginals(
+    marginals: Mapping[Hashable, Any],
+    path: PathLike,
+    *,
+    model: Any = None,
+    evidence: Mapping[Hashable, Any] | None = None,
+) -> None:
     """Write a MAR file, with the variables numbered as by `write_model`.
 
     Parameters

@@ -43,12 +43,15 @@ class Source:
     def warn_if_guessed(self, names: str) -> None:
         """Say so if `names`, which were read from this file, rest on a guess at its code page."""
         if self._guessed and not names.isascii():
-            warnings.warn(f"{self.name} is not UTF-8, and was read as Windows-1252. If its names look wrong, pass its encoding.", stacklevel=4)
+            warnings.warn(
+                f"{self.name} is not UTF-8, and was read as Windows-1252. If its names look wrong, pass its encoding.",
+                stacklevel=4,
+            )
 
     def _read(self) -> bytes:
         with open(self.name, "rb") as file:
             try:
-                data = (gzip.GzipFile(fileobj=file) if file.peek(2)[:2] == b"\x1f\x8b" else file)
+                data = gzip.GzipFile(fileobj=file) if file.peek(2)[:2] == b"\x1f\x8b" else file
                 chunks, size = [], 0
                 while size <= MAX_BYTES and (chunk := data.read(1 << 24)):
                     chunks.append(chunk)
@@ -75,10 +78,14 @@ class Source:
         try:
             return data.decode(encoding)
         except LookupError:
-            raise self.error(f"{encoding!r} is not a known text encoding. Use one such as 'utf-8' or 'cp1252'.") from None
+            raise self.error(
+                f"{encoding!r} is not a known text encoding. Use one such as 'utf-8' or 'cp1252'."
+            ) from None
         except UnicodeError as error:
             place = getattr(error, "start", 0)
-            raise self.error(f"byte {place} is not valid {encoding}. Save the file as UTF-8, or pass its encoding.") from None
+            raise self.error(
+                f"byte {place} is not valid {encoding}. Save the file as UTF-8, or pass its encoding."
+            ) from None
 
 
 def write_text(path: PathLike, text: str) -> None:

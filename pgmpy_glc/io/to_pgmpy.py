@@ -27,7 +27,9 @@ def factor_graph(variables: Iterable[Hashable], tables: Sequence[Table]) -> Fact
     model = FactorGraph()
     nx.Graph.add_nodes_from(model, variables)
     model.factors = [DiscreteFactor(list(scope), values.shape, values) for scope, values in tables]
-    nx.Graph.add_edges_from(model, ((variable, factor) for factor in model.factors for variable in factor.variables), weight=0)
+    nx.Graph.add_edges_from(
+        model, ((variable, factor) for factor in model.factors for variable in factor.variables), weight=0
+    )
     return model
 
 

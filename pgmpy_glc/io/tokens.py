@@ -50,7 +50,13 @@ class Tokens:
         word = self._take(1, what)[0]
         digits = word.removeprefix("+")
         if not (digits.isascii() and digits.isdigit() and len(digits) < 20 and low <= int(digits) <= high):
-            bounds = f"{low}" if low == high else f"a whole number from {low} to {high:,}" if high < 2**62 else f"a whole number of at least {low}"
+            bounds = (
+                f"{low}"
+                if low == high
+                else f"a whole number from {low} to {high:,}"
+                if high < 2**62
+                else f"a whole number of at least {low}"
+            )
             raise self.error(f"{what} must be {bounds}, but is {word[:40]!r}.")
         return int(digits)
 
@@ -66,7 +72,9 @@ class Tokens:
         size = math.prod(cards)
         self._room -= size
         if self._room < 0:
-            raise self.error(f"with {what}, the tables pass the limit of {self._max_entries:,} entries. If the file is right, raise max_entries.")
+            raise self.error(
+                f"with {what}, the tables pass the limit of {self._max_entries:,} entries. If the file is right, raise max_entries."
+            )
         return size
 
     def real(self, what: str, low: float = 0.0) -> float:
@@ -89,7 +97,9 @@ class Tokens:
 
     def finish(self) -> None:
         if len(self):
-            raise self.error(f"{self._words[self._next][:40]!r} follows the end of the data. Check the counts above it.", self._next)
+            raise self.error(
+                f"{self._words[self._next][:40]!r} follows the end of the data. Check the counts above it.", self._next
+            )
 
 
 def _is_real(word: str, low: float) -> bool:

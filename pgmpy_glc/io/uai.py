@@ -59,10 +59,14 @@ def read_uai(source: Source, max_entries: int) -> Any:
     tables: list[Table] = []
     for k, (scope, size) in enumerate(zip(scopes, sizes, strict=True)):
         tokens.integer(f"the number of entries of factor {k}", size, size)
-        tables.append((scope, tokens.reals(size, f"the table of factor {k}").reshape([cards[variable] for variable in scope])))
+        tables.append(
+            (scope, tokens.reals(size, f"the table of factor {k}").reshape([cards[variable] for variable in scope]))
+        )
     tokens.finish()
     if kind == "BAYES" and _is_bayesian(n_variables, tables):
-        return bayesian_network(range(n_variables), [([scope[-1], *scope[:-1]], np.moveaxis(values, -1, 0)) for scope, values in tables])
+        return bayesian_network(
+            range(n_variables), [([scope[-1], *scope[:-1]], np.moveaxis(values, -1, 0)) for scope, values in tables]
+        )
     return markov_network(range(n_variables), completed(dict(enumerate(cards)), tables))
 
 

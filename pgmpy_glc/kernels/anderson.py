@@ -20,7 +20,9 @@ class History(NamedTuple):
 
 
 @kernel
-def extrapolate(history: History, depth: int, mixing: float, max_jump: float, weights: Floats, x: Floats, g: Floats) -> None:
+def extrapolate(
+    history: History, depth: int, mixing: float, max_jump: float, weights: Floats, x: Floats, g: Floats
+) -> None:
     """Overwrite `x` with `g - Δg·γ - (1 - mixing)·(f - Δf·γ)`, where γ minimises `Σ weights·(f - Δf·γ)²`.
 
     `depth` counts the calls since the history was last forgotten. Entries of -inf stay as they are, and no entry

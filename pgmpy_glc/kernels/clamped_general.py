@@ -83,7 +83,10 @@ def _sweep(piece: Piece, work: Lanework, backwards: bool, share: float, smallest
             for x in range(0, LANES * card, LANES):
                 store(work.scratch, x, splat(0.0))
             for entry in range(piece.members[member, ENTRIES]):
-                x = piece.slots[piece.members[member, FIRST_SLOT] + entry * piece.members[member, ARITY] + axis] - message
+                x = (
+                    piece.slots[piece.members[member, FIRST_SLOT] + entry * piece.members[member, ARITY] + axis]
+                    - message
+                )
                 store(work.scratch, x, load(work.scratch, x) + _term(piece, work, member, entry, axis))
             smallest = _scale_to_one(work.scratch, np.int64(0), card, smallest)
             for x in range(0, LANES * card, LANES):

@@ -74,7 +74,9 @@ class Schedule(NamedTuple):
     max_sweeps: int
 
 
-def allocate(n_variables: int, n_members: int, n_edges: int, n_entries: int, n_slots: int, n_messages: int) -> tuple[Piece, Lanework]:
+def allocate(
+    n_variables: int, n_members: int, n_edges: int, n_entries: int, n_slots: int, n_messages: int
+) -> tuple[Piece, Lanework]:
     """Make room for pieces up to the given size in a model of `n_variables`."""
     piece = Piece(
         np.zeros(4, np.int64),

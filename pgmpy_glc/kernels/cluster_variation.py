@@ -67,7 +67,9 @@ def _receive(clusters: Clusters, link: int, size: int, state: Floats, beliefs: C
 
 
 @kernel
-def relax_clusters(clusters: Clusters, start: int, stop: int, state: Floats, beliefs: ClusterBeliefs) -> tuple[float, int]:
+def relax_clusters(
+    clusters: Clusters, start: int, stop: int, state: Floats, beliefs: ClusterBeliefs
+) -> tuple[float, int]:
     """Update the inner regions `start..stop` on the convex bound whose tangent is the Q_β in `state`.
 
     With c⁺ = max(c_β, 0): Q_β ∝ (tangent^(c⁺ - c_β) · Π_α μ_{α→β})^(1 / (n_β + c⁺)), and μ_{β→α} = Q_β / μ_{α→β}.

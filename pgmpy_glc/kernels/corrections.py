@@ -153,7 +153,14 @@ def _update(plan: Corrections, top: int, in_logs: bool, b: Floats, state: SweepS
 
 @kernel
 def visit_groups(
-    plan: Corrections, steps: Operations, start: int, stop: int, update: bool, in_logs: bool, b: Floats, state: SweepState
+    plan: Corrections,
+    steps: Operations,
+    start: int,
+    stop: int,
+    update: bool,
+    in_logs: bool,
+    b: Floats,
+    state: SweepState,
 ) -> tuple[float, int]:
     """Publish the groups `start..stop`; with `update`, first run each group's steps and update its tops.
 

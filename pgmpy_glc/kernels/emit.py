@@ -14,7 +14,17 @@ import numpy as np
 from pgmpy_glc.kernels.execute import OUT, PATTERN, A, B
 from pgmpy_glc.kernels.jit import inlined, kernel, subroutine
 from pgmpy_glc.kernels.layout import Factors, Floats, Ints, Networks, Ragged
-from pgmpy_glc.kernels.patterns import AXIS_FIELDS, CARD, COUNT, KEPT, STRIDE_A, STRIDE_B, VARIABLE, Patterns, find_pattern
+from pgmpy_glc.kernels.patterns import (
+    AXIS_FIELDS,
+    CARD,
+    COUNT,
+    KEPT,
+    STRIDE_A,
+    STRIDE_B,
+    VARIABLE,
+    Patterns,
+    find_pattern,
+)
 from pgmpy_glc.kernels.simd import LANES
 
 STATIC = 0  # the phase of operations on tables that never change
@@ -29,7 +39,9 @@ _PARENT, _TABLE, _ABSENT, _UP, _UP_EPOCH, _DOWN, _DOWN_EPOCH, _NODE_FIELDS = ran
 # Columns of the table of variables.
 _HOLDERS, _RANK, _SMALLEST_LEAF, _WANTED, _VARIABLE_FIELDS = range(5)
 # Counters.
-_N_TENSORS, _N_SCOPE_ROWS, _EPOCH, _CURRENT_QUERY, _CURRENT_PHASE, _FULL, _LARGEST, _N_FREED, N_STEPS, MEMORY = range(10)
+_N_TENSORS, _N_SCOPE_ROWS, _EPOCH, _CURRENT_QUERY, _CURRENT_PHASE, _FULL, _LARGEST, _N_FREED, N_STEPS, MEMORY = range(
+    10
+)
 _PINNED = 1 << 62  # as a last use: the table's memory is never handed on
 _CHANGING = -1  # the phase of a leaf that changes
 
@@ -152,11 +164,11 @@ def _multiply(cards: Ints, settings: Settings, work: Workspace, a: int, b: int, 
         mask = 2 * mask + kept
         terms *= cards[variable]
         size *= cards[variable] if kept else 1
+    if b == 0 and size == terms and not final:
+        return a
     work.counters[_LARGEST] = max(work.counters[_LARGEST], int(min(size, 4e18)))
     if size > settings.max_size or (mask == 0 and settings.up_to_scale and not final):
         return 0
-    if b == 0 and size == terms and not final:
-        return a
     product = -1 if final else tensors[a, _PRODUCTS]
     while product >= 0 and (tensors[product, _RIGHT] != b or tensors[product, _MASK] != mask):
         product = tensors[product, _NEXT]
@@ -359,7 +371,13 @@ def _open_network(
 
 @kernel
 def emit_steps(
-    factors: Factors, networks: Networks, merges: Ints, queries: Queries, settings: Settings, out: Emitted, work: Workspace
+    factors: Factors,
+    networks: Networks,
+    merges: Ints,
+    queries: Queries,
+    settings: Settings,
+    out: Emitted,
+    work: Workspace,
 ) -> bool:
     """Append the steps that answer all queries to `out`. Returns False if some array proved too small.
 

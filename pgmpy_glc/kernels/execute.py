@@ -217,7 +217,10 @@ def _operands_of(pool: Offsets, pattern: int, entry: int) -> tuple[int, int]:
     k = 0
     if mode != DOT:
         k, entry = entry % run, entry // run
-    outer, inner = out_outer + 2 * (entry // pool[pattern + OUT_INNER]), out_inner + 2 * (entry % pool[pattern + OUT_INNER])
+    outer, inner = (
+        out_outer + 2 * (entry // pool[pattern + OUT_INNER]),
+        out_inner + 2 * (entry % pool[pattern + OUT_INNER]),
+    )
     return (
         pool[outer] + pool[inner] + (k if mode in (ALONG_A, ALONG_BOTH) else 0),
         pool[outer + 1] + pool[inner + 1] + (k if mode in (ALONG_B, ALONG_BOTH) else 0),

@@ -10,28 +10,28 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 # Callers allocate all arrays, so kernels need no reference counting: `_nrt=False` drops its atomic
 # operations from every inner call and shortens compilation. No fastmath: -inf stands for a zero.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False, "no_rewrites": True}
-_KERNEL: dict[str, Any] = {**_OPTIONS}
-_SUBROUTINE: dict[str, Any] = {**_OPTIONS, "no_cpython_wrapper": True}
+KERNEL_OPTIONS: dict[str, Any] = {**_OPTIONS}
+_SUBROUTINE_OPTIONS: dict[str, Any] = {**_OPTIONS, "no_cpython_wrapper": True}
 
 if (0, 62) <= version_info.short <= (0, 68):  # the versions that `pipeline` was tested with
     from pgmpy_glc.kernels.pipeline import KernelCompiler, SubroutineCompiler
 
-    _KERNEL["pipeline_class"], _SUBROUTINE["pipeline_class"] = KernelCompiler, SubroutineCompiler
+    KERNEL_OPTIONS["pipeline_class"], _SUBROUTINE_OPTIONS["pipeline_class"] = KernelCompiler, SubroutineCompiler
 
 
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls: on first use, and cached on disk where that is possible."""
     try:
-        return njit(cache=True, **_KERNEL)(function)
+        return njit(cache=True, **KERNEL_OPTIONS)(function)
     except RuntimeError:  # no cache folder is writable
-        return njit(**_KERNEL)(function)
+        return njit(**KERNEL_OPTIONS)(function)
 
 
 def subroutine(function: Function) -> Function:
     """Compile a function that only kernels call. Its code is cached as part of theirs."""
-    return njit(**_SUBROUTINE)(function)
+    return njit(**_SUBROUTINE_OPTIONS)(function)
 
 
 def inlined(function: Function) -> Function:
     """Compile a small subroutine of a hot loop, where passing the arrays would cost more than the work."""
-    return njit(forceinline=True, **_SUBROUTINE)(function)
+    return njit(forceinline=True, **_SUBROUTINE_OPTIONS)(function)

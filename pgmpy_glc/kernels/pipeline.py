@@ -52,7 +52,10 @@ class _RememberedTyping:
         return self._answers[key]
 
     def resolve_function_type(self, function: Any, args: Any, kws: Any) -> Any:
-        return self._remembered((function, tuple(args), *dict(kws).items()), lambda: self._context.resolve_function_type(function, args, kws))
+        return self._remembered(
+            (function, tuple(args), *dict(kws).items()),
+            lambda: self._context.resolve_function_type(function, args, kws),
+        )
 
     def resolve_setitem(self, *kinds: Any) -> Any:
         return self._remembered(kinds, lambda: self._context.resolve_setitem(*kinds))
@@ -68,12 +71,17 @@ class _LeanLower(Lower):
         return self.context.cast(self.builder, result, signature.return_type, resty)
 
     def lower_call(self, resty: Any, expr: Any) -> Any:
-        builtin, kind = getattr(self.typeof(expr.func.name), "typing_key", None), self.fndesc.calltypes[expr].return_type
+        builtin, kind = (
+            getattr(self.typeof(expr.func.name), "typing_key", None),
+            self.fndesc.calltypes[expr].return_type,
+        )
         if builtin not in (min, max) or len(expr.args) != 2 or kind not in (types.int64, types.float64):
             return super().lower_call(resty, expr)
         a, b = (self._cast_var(operand, kind) for operand in expr.args)
         compare = self.builder.icmp_signed if kind == types.int64 else self.builder.fcmp_ordered
-        return self.context.cast(self.builder, self.builder.select(compare("<" if builtin is min else ">", b, a), b, a), kind, resty)
+        return self.context.cast(
+            self.builder, self.builder.select(compare("<" if builtin is min else ">", b, a), b, a), kind, resty
+        )
 
     def _element(self, array: Any, index: Any) -> Any:
         """The address of `array[index]`, or None unless that is one element of a C-ordered array."""

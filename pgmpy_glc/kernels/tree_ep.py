@@ -172,7 +172,9 @@ def _project(tree: Tree, site: int, log_total: float, state: Floats, work: TreeW
 
 
 @kernel
-def refine_sites(factors: Factors, tree: Tree, start: int, stop: int, state: Floats, work: TreeWork) -> tuple[float, float, int]:
+def refine_sites(
+    factors: Factors, tree: Tree, start: int, stop: int, state: Floats, work: TreeWork
+) -> tuple[float, float, int]:
     """Update the sites `start..stop` in turn.
 
     Returns the residual, the sum of their log E_q[ψ / site], and a factor that is zero wherever q is not, or -1.

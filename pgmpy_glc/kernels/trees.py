@@ -23,7 +23,7 @@ _IN_A, _IN_B, _IN_SIBLING, _IN_PARENT = 1, 2, 4, 8
 class Trees(NamedTuple):
     merges: Ints
     cost: Floats  # of each network: multiplications in one pass to the root
-    width: Floats  # of each network: entries in the largest table that this pass makes
+    width: Floats  # of each network: entries in the largest table on an edge of the tree
 
 
 class Scratch(NamedTuple):
@@ -60,7 +60,8 @@ class Scratch(NamedTuple):
 
 
 @subroutine
-def _make_leaves(factors: Factors, members: Ints, keep: Ints, work: Scratch) -> None:
+def _make_leaves(factors: Factors, members: Ints, keep: Ints, work: Scratch) -> float:
+    """Returns the size of the largest leaf, which is also that of the message to it."""
     ptr, variables = factors.scopes
     for factor in members:
         for variable in variables[ptr[factor] : ptr[factor + 1]]:
@@ -71,7 +72,7 @@ def _make_leaves(factors: Factors, members: Ints, keep: Ints, work: Scratch) -> 
     for factor in members:
         for variable in variables[ptr[factor] : ptr[factor + 1]]:
             work.holders[variable] += 1
-    row = 0
+    row, largest = 0, 1.0
     for leaf in range(len(members)):
         length, size = 0, 1.0
         for variable in variables[ptr[members[leaf]] : ptr[members[leaf] + 1]]:
@@ -86,6 +87,8 @@ def _make_leaves(factors: Factors, members: Ints, keep: Ints, work: Scratch) -> 
         work.scopes[leaf, 0] = length
         work.sizes[leaf] = size
         work.parent[leaf] = leaf
+        largest = max(largest, size)
+    return largest
 
 
 @subroutine
@@ -175,12 +178,14 @@ def greedy_trees(factors: Factors, networks: Networks, inertia: float, trees: Tr
     for k in range(len(members.ptr) - 1):
         first = members.ptr[k]
         n_leaves = n_nodes = members.ptr[k + 1] - first
-        _make_leaves(factors, members.items[first : first + n_leaves], keep.items[keep.ptr[k] : keep.ptr[k + 1]], work)
+        width = _make_leaves(
+            factors, members.items[first : first + n_leaves], keep.items[keep.ptr[k] : keep.ptr[k + 1]], work
+        )
         for leaf in range(n_leaves):
             for variable in work.scopes[leaf, 1 : work.scopes[leaf, 0] + 1]:
                 if work.uses[work.first_use[variable], 0] == leaf:
                     _rank(cards, work, variable, inertia)
-        cost, width = 0.0, 1.0
+        cost = 0.0
         while n_nodes < 2 * n_leaves - 1 and cost < np.inf:
             if work.variable_heap.slots[0] > 0:
                 for node in work.bucket[: _fill_bucket(work, pop(work.variable_heap))]:
@@ -288,11 +293,11 @@ def anneal_trees(factors: Factors, networks: Networks, schedule: Annealing, tree
         merges = trees.merges[first : first + n_leaves]
         random = 1
         for stage in range(2):
-            _make_leaves(
+            trees.width[k] = _make_leaves(
                 factors, members.items[first : first + n_leaves], keep.items[keep.ptr[k] : keep.ptr[k + 1]], work
             )
             order_nodes(merges, n_leaves, work.bucket)
-            trees.cost[k], trees.width[k] = 0.0, 1.0
+            trees.cost[k] = 0.0
             for position in range(n_leaves - 2, -1, -1):
                 node = work.bucket[position]
                 trees.cost[k] += _merge(cards, work, merges[node - n_leaves, 0], merges[node - n_leaves, 1], node)

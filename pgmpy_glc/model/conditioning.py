@@ -102,4 +102,6 @@ def _tidied(model: FactorModel) -> FactorModel:
     if len(variables) == len(on):
         return model if arity.all() else model.selected(np.flatnonzero(arity))
     fields = np.bincount(model.states_of(on), model.selected(unary).log_values, model.state_ptr[-1])
-    return model.selected(np.flatnonzero(arity > 1)).extended(Ragged.singletons(variables), fields[model.states_of(variables)])
+    return model.selected(np.flatnonzero(arity > 1)).extended(
+        Ragged.singletons(variables), fields[model.states_of(variables)]
+    )

@@ -45,7 +45,12 @@ class Default(Method):
     def _ladder(self, model: FactorModel, job: Job) -> Ladder:
         plain = glc_layout(model, "variable", False, self.loop_length, job)
         return Ladder(
-            model, plain, lambda budget: rich_layout(model, self.overlap, self.loop_length, budget, job), self.budget.approximate, False, job
+            model,
+            plain,
+            lambda budget: rich_layout(model, self.overlap, self.loop_length, budget, job),
+            self.budget.approximate,
+            False,
+            job,
         )
 
     def plan(self, problem: Conditioned, job: Job) -> Plan:
@@ -60,7 +65,9 @@ class Default(Method):
             steps.append(f"Sum out {len(shrunk.hidden.items):,} of {rest.n_variables:,} variables exactly.")
             rest, variables = shrunk.core, variables[shrunk.variables]
         rungs = self._ladder(rest, job).forecast()
-        steps.append(f"Loopy BP on {rest.n_variables:,} variables; its couplings will shape the cavities, and may change the rest.")
+        steps.append(
+            f"Loopy BP on {rest.n_variables:,} variables; its couplings will shape the cavities, and may change the rest."
+        )
         steps += [f"{rung.name}: about {rung.cost:.1e} operations." for rung in rungs]
         last = rungs[-1].layout.cover.regions.relabelled(variables).lists() if rungs else variables[:, None].tolist()
         return Plan(
@@ -88,7 +95,9 @@ class Default(Method):
             best = self._solve_planned(model, exactly, start, job)
         return best
 
-    def _solve_planned(self, model: FactorModel, plan: ExactPlan, start: tuple[Solution, Beliefs] | None, job: Job) -> Solution:
+    def _solve_planned(
+        self, model: FactorModel, plan: ExactPlan, start: tuple[Solution, Beliefs] | None, job: Job
+    ) -> Solution:
         if not plan.solved.any():
             return self._approximate(model, start, job)
         log_marginals, log_z = exact.run_exact(model, plan, job)
@@ -99,7 +108,15 @@ class Default(Method):
 
         if plan.solved.all():
             notes = (_exact_step(plan),)
-            return Solution(log_marginals, exact.NAME, True, indicator=indicator, notes=notes, log_z=lambda: log_z, joint=exact_joint)
+            return Solution(
+                log_marginals,
+                exact.NAME,
+                True,
+                indicator=indicator,
+                notes=notes,
+                log_z=lambda: log_z,
+                joint=exact_joint,
+            )
         rest, variables = part_of(model, ~plan.solved)
         with numbered_as(variables):
             rough = self._approximate(rest, None, job)

@@ -22,7 +22,7 @@ from pgmpy_glc.solvers.corrected import TYPICAL_SWEEPS, Corrector, compile_sweep
 from pgmpy_glc.solvers.region_beliefs import RegionBeliefs
 from pgmpy_glc.solvers.solution import Solution
 
-_FIRST_BALL, _GROWTH, _LAST_GROWTH = 24, 2.5, 1.5
+_LEAST_BALL, _FIRST_BALL, _GROWTH, _LAST_GROWTH = 8, 24, 2.5, 1.5
 _BLOCKS = (2**14, 2**10, 2**7, 2**4)  # the most states of a perimeter that one table may join
 _FIRST_SHARE, _RICH_SHARE, _TRIFLE = 0.2, 0.3, 0.03  # of the budget
 _COST_PER_VARIABLE = 3e5  # that the first rung may spend whatever the budget, since its cost is linear
@@ -101,7 +101,9 @@ class Ladder:
                 largest_table = max(largest_table, sample.largest_table)
         return Rung(layout, estimator, cost, largest_table) if cost <= allowance else None
 
-    def _fit(self, layout: Layout, size: float, lengths: Floats | None, allowance: float, blocks: Sequence[int]) -> Rung | None:
+    def _fit(
+        self, layout: Layout, size: float, lengths: Floats | None, allowance: float, blocks: Sequence[int]
+    ) -> Rung | None:
         """The rung with balls of `size` and the first of `blocks` that `allowance` pays for."""
         model = self.model
         ball = Ball() if size >= model.n_variables else Ball(max_variables=int(size), edge_length=lengths)
@@ -119,8 +121,9 @@ class Ladder:
         whole = self._fit(self.plain, n, None, trifle, _BLOCKS[:1]) if n * n * MEMBER_COST < trifle else None
         allowance = max(_FIRST_SHARE * self.budget, _COST_PER_VARIABLE * n)
         rung = whole or self._fit(self.plain, _FIRST_BALL, lengths, allowance, _BLOCKS)
+        rung = rung or self._fit(self.plain, _LEAST_BALL, lengths, allowance, _BLOCKS)
         if rung is None and self.insist:
-            return self._fit(self.plain, _FIRST_BALL / 3, lengths, _NO_LIMIT, _BLOCKS[-1:])
+            return self._fit(self.plain, _LEAST_BALL, lengths, _NO_LIMIT, _BLOCKS[-1:])
         return rung
 
     def rungs(self, lengths: Floats | None) -> Iterator[Rung]:
@@ -136,7 +139,10 @@ class Ladder:
             sizes = [size * _GROWTH, size * _LAST_GROWTH] if size < n else []
             if layout is not rung.layout and (size < n or layout is self._rich):
                 sizes.append(size)
-            attempts = (self._fit(layout, each, lengths, 0.8 * self._left, _BLOCKS[:1] if self._rich else blocks) for each in sizes)
+            attempts = (
+                self._fit(layout, each, lengths, 0.8 * self._left, _BLOCKS[:1] if self._rich else blocks)
+                for each in sizes
+            )
             if following := next(filter(None, attempts), None):
                 yield (rung := following)
             elif self._rich is None or rung.layout is self._rich:
@@ -191,7 +197,7 @@ class Ladder:
                     self._rich = None
                     continue
                 corrector, dependable = prepared
-                solution, regions = corrector.run(rung.name, max(0.4 * self._left, 3 * rung.cost))
+                solution, regions = corrector.run(rung.name, 0.5 * (self._left - corrector.spent))
                 self._left -= max(corrector.spent, rung.cost)
                 if solution.converged:
                     tolerated = _WORSE if adopted is rung.layout else _WORSE_IF_RICHER
@@ -225,4 +231,6 @@ def _spread(solution: Solution, summary: Callable[[Floats], float] = np.mean) ->
 
 def _after(window: Solution, run: Solution) -> Solution:
     """Uncorrected regions rest on BP's messages, and have converged if those have."""
-    return replace(window, converged=run.converged, residuals=run.residuals, residual=run.residual, shortfall=run.shortfall)
+    return replace(
+        window, converged=run.converged, residuals=run.residuals, residual=run.residual, shortfall=run.shortfall
+    )

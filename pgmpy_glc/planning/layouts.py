@@ -45,7 +45,9 @@ def label(kind: RegionKind, loop_length: int) -> str:
 
 def _overlaid(model: FactorModel, regions: Sequence[Collection[int]], name: str, overlap: bool, job: Job) -> Layout:
     cover = Cover.of(model, Ragged.of(regions))
-    return Layout("GLC+" if overlap else "GLC", name, cover, glc_domains(model, cover, job.max_table_size, job.deadline))
+    return Layout(
+        "GLC+" if overlap else "GLC", name, cover, glc_domains(model, cover, job.max_table_size, job.deadline)
+    )
 
 
 def glc_layout(model: FactorModel, kind: RegionKind, overlap: bool, loop_length: int, job: Job) -> Layout:
@@ -64,7 +66,8 @@ def lcbp_layout(model: FactorModel) -> Layout:
 
 def sweep_costs(model: FactorModel, cover: Cover, max_block: float = np.inf) -> Floats:
     """A guess at one sweep's cost in each region, before it is compiled: a few passes over its cavity per message."""
-    return cover.perimeters.lengths * (600 + 5 * np.minimum(table_sizes(model.cards, cover.perimeters), max_block))
+    states = table_sizes(model.cards, cover.perimeters)
+    return cover.perimeters.lengths * (600 + 5 * np.where(states <= max_block, states, max_block / 8))
 
 
 def rich_layout(model: FactorModel, overlap: bool, loop_length: int, budget: float, job: Job) -> Layout | None:
@@ -77,7 +80,9 @@ def rich_layout(model: FactorModel, overlap: bool, loop_length: int, budget: flo
     while loop_length > 2 and _PATH_COST * sum(len(others) ** (loop_length - 2) for others in adjacent) > budget / 10:
         loop_length -= 1
     loops = choice.cycles(adjacent, loop_length, job.deadline) if loop_length > 2 else set()
-    candidates = sorted(loops | {tuple(sorted(scope)) for scope in model.scope_lists if len(scope) > 1 and hubs.isdisjoint(scope)})
+    candidates = sorted(
+        loops | {tuple(sorted(scope)) for scope in model.scope_lists if len(scope) > 1 and hubs.isdisjoint(scope)}
+    )
     states = table_sizes(model.cards, Cover.of(model, Ragged.of(candidates)).perimeters)
     for limit in _PERIMETER_LIMITS:
         job.deadline.check()
@@ -85,7 +90,9 @@ def rich_layout(model: FactorModel, overlap: bool, loop_length: int, budget: flo
         if not small:
             break
         regions = choice.completed(choice.maximal(small) if overlap else choice.disjoint(small), model.n_variables)
-        costs = sweep_costs(model, Cover.of(model, Ragged.of(regions)), 4 * _PERIMETER_LIMITS[0])
+        costs = sweep_costs(model, Cover.of(model, Ragged.of(regions)), 32 * _PERIMETER_LIMITS[0])
         if TYPICAL_SWEEPS * costs.sum() + _REGION_COST * len(regions) <= budget:
-            return _overlaid(model, regions, "factor" if loops.isdisjoint(regions) else label("loop", loop_length), overlap, job)
+            return _overlaid(
+                model, regions, "factor" if loops.isdisjoint(regions) else label("loop", loop_length), overlap, job
+            )
     return None

@@ -61,5 +61,7 @@ class Method(ABC):
             if solution.converged or solution.residuals:
                 return solution
         rough = bp.run_bp(problem.model, job, patience=20)[0]
-        shortfall = f"the time limit passed before the method named had an answer (BP's residual is {rough.residual:.3g})"
+        shortfall = (
+            f"the time limit passed before the method named had an answer (BP's residual is {rough.residual:.3g})"
+        )
         return replace(rough, converged=False, shortfall=shortfall)

@@ -88,11 +88,19 @@ class LoopCorrection(Method):
                 pass
             return self._compile(model, self._layout(problem, "variable", job), job)
 
-        key = self, model.structure, problem.variables.tobytes(), job.max_table_size, self.regions == "auto" and model.has_zeros
+        key = (
+            self,
+            model.structure,
+            problem.variables.tobytes(),
+            job.max_table_size,
+            self.regions == "auto" and model.has_zeros,
+        )
         return job.plans.get(key, build, lambda plans: plans[1].nbytes + plans[2].nbytes)
 
     def _ladder(self, problem: Conditioned, job: Job) -> Ladder:
-        return Ladder(problem.model, self._layout(problem, self.regions, job), lambda _: None, self.budget.approximate, True, job)
+        return Ladder(
+            problem.model, self._layout(problem, self.regions, job), lambda _: None, self.budget.approximate, True, job
+        )
 
     def plan(self, problem: Conditioned, job: Job) -> Plan:
         if self.cavity == "auto":
@@ -100,7 +108,9 @@ class LoopCorrection(Method):
             rungs, regions = ladder.forecast(), tuple(map(tuple, ladder.plain.cover.regions.lists()))
             steps = ("Loopy BP.", *(f"{rung.name}: about {rung.cost:.1e} operations." for rung in rungs))
             largest = int(max((rung.largest_table for rung in rungs), default=problem.model.cards.max()))
-            return Plan(rungs[-1].name if rungs else bp.NAME, False, regions, largest, sum(rung.cost for rung in rungs), steps)
+            return Plan(
+                rungs[-1].name if rungs else bp.NAME, False, regions, largest, sum(rung.cost for rung in rungs), steps
+            )
         name, cavities, sweeps = self._prepared(problem, job)
         return Plan(
             name,
@@ -117,7 +127,9 @@ class LoopCorrection(Method):
     def solve(self, problem: Conditioned, job: Job) -> Solution:
         model = problem.model
         if self.cavity == "auto":
-            return replace(self._ladder(problem, job).climb(bounded_bp(model, self.budget.approximate, job)).solution, log_z=None)
+            return replace(
+                self._ladder(problem, job).climb(bounded_bp(model, self.budget.approximate, job)).solution, log_z=None
+            )
         name, cavities, sweeps = self._prepared(problem, job)
         start, beliefs = bounded_bp(model, self.budget.approximate, job) if self.cavity == "local" else (None, None)
         solution = Corrector(model, sweeps, cavities, beliefs, job).run(name)[0]
@@ -131,7 +143,13 @@ class LoopCorrection(Method):
 class LoopyBP(Method):
     def plan(self, problem: Conditioned, job: Job) -> Plan:
         model = problem.model
-        return Plan(bp.NAME, bp.is_forest(model), _singles(model), int(model.cards.max()), bp.TYPICAL_SWEEPS * bp.sweep_cost(model))
+        return Plan(
+            bp.NAME,
+            bp.is_forest(model),
+            _singles(model),
+            int(model.cards.max()),
+            bp.TYPICAL_SWEEPS * bp.sweep_cost(model),
+        )
 
     def solve(self, problem: Conditioned, job: Job) -> Solution:
         return bp.run_bp(problem.model, job)[0]
@@ -162,7 +180,9 @@ class ClusterVariation(Method):
         plan = self._prepared(problem, job)
         cost, n_inner = cvm.TYPICAL_INNER_SWEEPS * float(plan.inner_costs.sum()), len(plan.inner_costs)
         steps = (f"Minimise the Kikuchi free energy of these regions and their {n_inner:,} intersections.",)
-        return Plan(self._name, n_inner == 0, tuple(map(tuple, plan.outer.lists())), int(plan.largest_table), cost, steps)
+        return Plan(
+            self._name, n_inner == 0, tuple(map(tuple, plan.outer.lists())), int(plan.largest_table), cost, steps
+        )
 
     def solve(self, problem: Conditioned, job: Job) -> Solution:
         return cvm.run_cvm(self._name, problem.model, self._prepared(problem, job), job)
@@ -172,7 +192,9 @@ class ClusterVariation(Method):
 class TreeEP(Method):
     def plan(self, problem: Conditioned, job: Job) -> Plan:
         plan = tree_ep.plan_tree(problem.model, job)
-        steps = (f"Refine the {len(plan.site_costs):,} factors that lie off a spanning tree, whose edges are the regions.",)
+        steps = (
+            f"Refine the {len(plan.site_costs):,} factors that lie off a spanning tree, whose edges are the regions.",
+        )
         cost = tree_ep.TYPICAL_SWEEPS * float(plan.site_costs.sum()) + len(plan.own_factors)
         return Plan(tree_ep.NAME, len(plan.site_costs) <= 1, plan.edges(), plan.largest_table, cost, steps)
 

@@ -46,7 +46,9 @@ class Shrunk:
         members = self.groups.members.take(hosts).joined(Ragged.singletons(source.n_factors + np.arange(len(hosts))))
         networks, hidden = Networks(members, Ragged.empty(len(hosts))), self.hidden.take(hosts)
         queries = marginal_queries(hidden.ptr, Ragged.singletons(hidden.items))
-        program = compile_program(model.factors, networks, search.greedy(model.factors, networks, search.MIN_DEGREE), queries, job.unbounded())
+        program = compile_program(
+            model.factors, networks, search.greedy(model.factors, networks, search.MIN_DEGREE), queries, job.unbounded()
+        )
         expanded[source.states_of(hidden.items)] = program.evaluate(model.factors, job.deadline)
         return tables.normalised(expanded, source.state_ptr)
 
@@ -107,7 +109,9 @@ class _Groups:
         self.hidden[host].append(variable)
         groups.clear()
         self.absorb(host)
-        for other in sorted({group for each in left if len(self.at[each]) <= 4 * _MAX_DEGREE for group in self.at[each]}):
+        for other in sorted(
+            {group for each in left if len(self.at[each]) <= 4 * _MAX_DEGREE for group in self.at[each]}
+        ):
             if other in self.scopes and self.scopes[other] <= left:
                 self.absorb(other)
         return left

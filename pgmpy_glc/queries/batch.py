@@ -42,16 +42,24 @@ def _compile(model: FactorModel, columns: Ints, rows: Ints, wanted: Ints, job: J
     gaps = (rows == UNOBSERVED).any(axis=0)
     sensed, inputs = columns[gaps], columns.copy()
     inputs[gaps] = model.n_variables + np.arange(len(sensed))
-    sensors = [np.zeros(0), *(safe_log(np.vstack([np.eye(card), np.ones(card)])).ravel() for card in model.cards[sensed])]
+    sensors = [
+        np.zeros(0),
+        *(safe_log(np.vstack([np.eye(card), np.ones(card)])).ravel() for card in model.cards[sensed]),
+    ]
     wired = FactorModel(np.append(model.cards, model.cards[sensed] + 1), model.scopes, model.log_values)
     wired = wired.extended(Ragged.of(np.column_stack([inputs[gaps], sensed]).tolist()), np.concatenate(sensors))
     cards = wired.cards.copy()
     cards[inputs] = 1
-    shapes, network = shapes_only(cards, wired.scopes), Networks(Ragged.single(np.arange(wired.n_factors)), Ragged.empty(1))
+    shapes, network = (
+        shapes_only(cards, wired.scopes),
+        Networks(Ragged.single(np.arange(wired.n_factors)), Ragged.empty(1)),
+    )
     trees = search.good_trees(shapes, network, job.max_table_size, job.deadline, exact.PASSES * len(rows))
     if not exact.are_easy(wired, network, trees, CALL_COST, job)[0]:
         return None
-    program = compile_program(shapes, network, trees, exact.total_and_marginals(Ragged.single(wanted[cards[wanted] > 1])), job)
+    program = compile_program(
+        shapes, network, trees, exact.total_and_marginals(Ragged.single(wanted[cards[wanted] > 1])), job
+    )
     return _Compiled(wired, program, inputs, np.where(rows == UNOBSERVED, model.cards[columns], rows))
 
 
@@ -81,9 +89,13 @@ def _run_rows(runs: _Runs, span: tuple[int, int], job: Job) -> tuple[Floats, lis
     positions, results, shortfalls = runs.model.states_of(runs.wanted), [], []
     for row in range(*span):
         job.deadline.check()
-        evidence = {v: s for v, s in zip(runs.columns.tolist(), runs.rows[row].tolist(), strict=True) if s != UNOBSERVED}
+        evidence = {
+            v: s for v, s in zip(runs.columns.tolist(), runs.rows[row].tolist(), strict=True) if s != UNOBSERVED
+        }
         try:
-            answer = infer(runs.method, runs.model, evidence, replace(job, deadline=Deadline(runs.seconds, job.deadline)))
+            answer = infer(
+                runs.method, runs.model, evidence, replace(job, deadline=Deadline(runs.seconds, job.deadline))
+            )
         except Contradiction as error:
             raise RowContradiction(row, error.variables) from None
         results.append(answer.log_marginals[positions])

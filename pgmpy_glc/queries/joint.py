@@ -37,9 +37,10 @@ class _Joiner:
             groups.setdefault(labels[index[variable]] if index[variable] >= 0 else -1 - variable, []).append(variable)
         cards = problem.source.cards
         parts = [
-            self._connected(answer, group).reshape([cards[v] if v in group else 1 for v in variables]) for group in groups.values()
+            self._connected(answer, group).reshape([cards[v] if v in group else 1 for v in variables])
+            for group in groups.values()
         ]
-        return reduce(np.add, parts)
+        return reduce(np.add, parts, np.zeros(()))
 
     def _connected(self, answer: Answer, variables: list[int]) -> Floats:
         problem, solution = answer.problem, answer.solution

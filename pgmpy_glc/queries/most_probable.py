@@ -34,7 +34,9 @@ def _exactly(model: FactorModel, evidence: Evidence, variables: Ints, budget: fl
         states = exact_maximum(problem.model, chosen, budget, job)
     if states is None:
         return None
-    return ints([problem.states(variable)[states[k] if k >= 0 else 0] for variable, k in zip(variables, index, strict=True)])
+    return ints(
+        [problem.states(variable)[states[k] if k >= 0 else 0] for variable, k in zip(variables, index, strict=True)]
+    )
 
 
 def _decimate(method: Method, answer: Answer, variables: Ints, job: Job) -> tuple[Ints, list[str]]:

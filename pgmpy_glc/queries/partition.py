@@ -60,12 +60,16 @@ def _by_loop_series(method: Method, model: FactorModel, job: Job) -> tuple[float
     return log_z, [f"{run.method}: {run.shortfall}"] if run.shortfall else []
 
 
-def log_partition(method: Method, problem: Conditioned, posterior: Callable[[], Answer], job: Job) -> tuple[float, list[str]]:
+def log_partition(
+    method: Method, problem: Conditioned, posterior: Callable[[], Answer], job: Job
+) -> tuple[float, list[str]]:
     """log Z under the evidence, and what fell short. `posterior` gives the method's run on `problem`."""
     model, reserve = problem.model, None
     if job.deadline.limited and method.corrects_loops and model.n_variables:
         with numbered_as(problem.variables):
-            reserve = bounded_bp(model, method.budget.approximate, job.within(0.2 * job.deadline.remaining))[1].log_partition()
+            reserve = bounded_bp(model, method.budget.approximate, job.within(0.2 * job.deadline.remaining))[
+                1
+            ].log_partition()
     try:
         if method.corrects_loops and model.n_variables > MAX_CHAIN:
             with numbered_as(problem.variables):

@@ -32,6 +32,12 @@ class Domains:
     templates: Templates
     scratch_size: int
 
+    @property
+    def overlap(self) -> bool:
+        """Whether two domains of some region share a variable."""
+        codes = self.region[self.variables.owners] * (self.variables.items.max(initial=0) + 1) + self.variables.items
+        return bool((np.diff(np.sort(codes)) == 0).any())
+
     @staticmethod
     def separate(variables: Ragged, region: Ints, senders: Ragged, shared: Ragged) -> Domains:
         """Domains that have no region graph between them."""
@@ -53,7 +59,9 @@ class _Shapes:
     def templates(self) -> Templates:
         return Templates(ints(self._nodes).reshape(-1, 7), ints(self._links).reshape(-1, 3), self._maps.pool())
 
-    def groups(self, domains: frozenset[Positions], cards: tuple[int, ...]) -> list[tuple[list[Positions], tuple[int, int]]]:
+    def groups(
+        self, domains: frozenset[Positions], cards: tuple[int, ...]
+    ) -> list[tuple[list[Positions], tuple[int, int]]]:
         """The maximal domains, in groups that overlap, each with its range of inner nodes."""
         key = domains, cards
         if key not in self._known:
@@ -74,7 +82,9 @@ class _Shapes:
                 self._links.append((base + parent, self._maps.start(cards, graph.domains[parent], domain), end))
                 end += sizes[node]
             host_map = self._maps.start(cards, graph.domains[host], domain) if host != node else 0
-            self._nodes.append((start, sizes[node], graph.counting[node], first_link, len(self._links), base + host, host_map))
+            self._nodes.append(
+                (start, sizes[node], graph.counting[node], first_link, len(self._links), base + host, host_map)
+            )
             start += sizes[node]
         self.scratch_size = max(self.scratch_size, end)
         return base + len(tops), len(self._nodes)

@@ -30,7 +30,9 @@ def pair_model(model: FactorModel) -> FactorModel:
 def mutual_information(pairs: FactorModel, fields: Floats) -> Floats:
     """Of each pair's table times the `fields` of its two variables."""
     axes = [(edges, states) for _, edges, states, _ in pairs.axes()]
-    log_p = pairs.log_values + sum(fields[pairs.state_ptr[pairs.scopes.items[edges]] + states] for edges, states in axes)
+    log_p = pairs.log_values + sum(
+        fields[pairs.state_ptr[pairs.scopes.items[edges]] + states] for edges, states in axes
+    )
     p = np.exp(tables.normalised(log_p, pairs.table_ptr))
     independent = np.ones(len(p))
     for edges, states in axes:

@@ -57,7 +57,12 @@ class Job:
         return max(CALL_COST, total / (_MAX_TASKS * effective_n_jobs(self.n_jobs))) if total > CALL_COST else CALL_COST
 
     def map(
-        self, label: str, function: Callable[[Shared, Task, Job], Result], shared: Shared, tasks: Sequence[Task], cost: float
+        self,
+        label: str,
+        function: Callable[[Shared, Task, Job], Result],
+        shared: Shared,
+        tasks: Sequence[Task],
+        cost: float,
     ) -> Iterator[Result]:
         """Yield `function(shared, task, job)` in order: from threads, or from the active joblib backend."""
         self.progress.begin(label, len(tasks))

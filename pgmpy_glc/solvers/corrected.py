@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 
 from pgmpy_glc.cavity.base import Cavities
-from pgmpy_glc.contraction.program import LOG_SLOWDOWN, Oversized, Program, Underflow, compile_program
+from pgmpy_glc.contraction.program import LOG_SLOWDOWN, STEP_COST, Oversized, Program, Underflow, compile_program
 from pgmpy_glc.contraction.trees import good_trees
 from pgmpy_glc.errors import Contradiction, OutOfTime, TooLarge
 from pgmpy_glc.kernels.corrections import FINE, TOP_START, UNDERFLOW, Corrections, SweepState, visit_groups
@@ -34,7 +34,6 @@ from pgmpy_glc.solvers.solution import Solution
 
 TYPICAL_SWEEPS = 30
 _SWEEP_OVERHEAD = 5e4
-_LOG_SWEEP_SLOWDOWN = 6  # less than LOG_SLOWDOWN: most of a sweep goes on starting small steps
 _ENTRY_COST = 100  # of updating one entry of a correction
 # A numerator is needed before its sender's turn (made when the sweep starts), or after it.
 _EARLY, _IN_TURN = 1, 2
@@ -87,7 +86,9 @@ def _schedule(domains: Domains, n_regions: int, first_operand: int) -> tuple[Que
     # A group's tables change after its last denominator. That concerns the next query, if it is the same region's.
     following = (denominators[domains.group_ptr[1:] - 1] + 1).repeat(np.diff(domains.group_ptr))
     concerns = np.append(regions[order], -1)[following] == domains.region
-    changed = Ragged(offsets(np.bincount(following[concerns], minlength=len(order))), first_operand + np.flatnonzero(concerns))
+    changed = Ragged(
+        offsets(np.bincount(following[concerns], minlength=len(order))), first_operand + np.flatnonzero(concerns)
+    )
     queries = Queries(
         offsets(np.bincount(regions, minlength=n_regions)),
         domains.variables.take(tops[order]),
@@ -130,6 +131,7 @@ class _Sweeper:
     def __init__(self, sweeps: Sweeps, factors: Factors, budget: float, job: Job) -> None:
         self._sweeps, self._factors, self._budget, self._job = sweeps, factors, budget, job
         self.spent, self._cost = 0.0, sweeps.cost + _SWEEP_OVERHEAD
+        self._arithmetic = sum(each.cost - STEP_COST * len(each.costs) for each in sweeps.program.passes[_EARLY:])
         starts = sweeps.corrections.tops[:, TOP_START]
         scratch = np.empty((2, max(sweeps.domains.scratch_size, np.diff(starts).max(initial=1))))
         self.state = SweepState(sweeps.program.allocate(), *np.zeros((3, starts[-1])), scratch)  # type: ignore[call-arg]
@@ -139,7 +141,7 @@ class _Sweeper:
     def __call__(self, corrections: Floats) -> float:
         if self.spent > self._budget:
             raise GiveUp
-        self.spent += self._cost * (_LOG_SWEEP_SLOWDOWN if self._in_logs else 1)
+        self.spent += self._cost + (LOG_SLOWDOWN - 1) * self._arithmetic * self._in_logs
         start = corrections.copy()
         try:
             return self._sweep(corrections)
@@ -177,7 +179,9 @@ class _Sweeper:
 class Corrector:
     """The regions of one model with their cavity estimates, which are computed here."""
 
-    def __init__(self, model: FactorModel, sweeps: Sweeps, cavities: Cavities, beliefs: Beliefs | None, job: Job) -> None:
+    def __init__(
+        self, model: FactorModel, sweeps: Sweeps, cavities: Cavities, beliefs: Beliefs | None, job: Job
+    ) -> None:
         log_values, self._unconverged, overrun = cavities.estimate(model, beliefs, job)
         self._sweeps, self._job, self.spent = sweeps, job, cavities.cost + overrun
         self._exact = cavities.exact or len(sweeps.cover.perimeters.items) == 0
@@ -194,14 +198,25 @@ class Corrector:
         sweeps, job = self._sweeps, self._job
         reserve = 4e-9 * sweeps.cost + 4e-6 * len(sweeps.networks.members.items)  # seconds, for the marginals
         job = job.within(job.deadline.remaining - reserve)
+        budget = max(budget, 2 * TYPICAL_SWEEPS * (sweeps.cost + _SWEEP_OVERHEAD))
         patience = None if budget == math.inf else int(np.clip(budget / (sweeps.cost + _SWEEP_OVERHEAD) / 8, 15, 150))
         sweeper = _Sweeper(sweeps, self._model.factors, budget, job)
-        run = iterate(name, sweeper, np.zeros(self._n_entries), lambda _: sweeper.state.weights, job, patience=patience)
+        run = iterate(
+            name,
+            sweeper,
+            np.zeros(self._n_entries),
+            lambda _: sweeper.state.weights,
+            job,
+            patience=patience,
+            may_drift=sweeps.domains.overlap,
+        )
         self.spent += sweeper.spent
         if run.timed_out and not run.residuals:
             raise OutOfTime
         sweeper.publish(run.state, in_logs=True)
-        log_values = np.append(self._model.log_values[: len(self._model.log_values) - self._n_entries], sweeper.state.operands)
+        log_values = np.append(
+            self._model.log_values[: len(self._model.log_values) - self._n_entries], sweeper.state.operands
+        )
         return self._solution(name, FactorModel(self._model.cards, self._model.scopes, log_values), run.report())
 
     def _solution(self, name: str, model: FactorModel, report: dict[str, Any]) -> tuple[Solution, RegionBeliefs]:

@@ -96,7 +96,10 @@ def run_cvm(name: str, model: FactorModel, plan: ClusterPlan, job: Job) -> Solut
     link_regions = np.arange(len(sizes)).repeat(np.diff(clusters.inner[:, FIRST_LINK]))
     belief_of_entry = np.append(np.arange(n_anchors), spans(anchor_ptr[link_regions], sizes[link_regions]))
     work = ClusterBeliefs(
-        potentials.log_values.copy(), np.empty(n_anchors), np.empty(len(belief_of_entry)), np.empty(sizes.max(initial=1))
+        potentials.log_values.copy(),
+        np.empty(n_anchors),
+        np.empty(len(belief_of_entry)),
+        np.empty(sizes.max(initial=1)),
     )
     calls = batches(plan.inner_costs, CALL_COST)
 
@@ -131,11 +134,19 @@ def run_cvm(name: str, model: FactorModel, plan: ClusterPlan, job: Job) -> Solut
     rebuild(run.state)
     beliefs = FactorModel(model.cards, plan.outer, tables.normalised(work.outer, potentials.table_ptr))
     counting = clusters.inner[:-1, COUNTING].repeat(sizes)
-    log_z = float(_entropies(beliefs.log_values, potentials.log_values).sum() + counting @ _entropies(run.state[:n_anchors]))
+    log_z = float(
+        _entropies(beliefs.log_values, potentials.log_values).sum() + counting @ _entropies(run.state[:n_anchors])
+    )
 
     def joint(variables: Ints, _: Job) -> Floats | None:
         return covering_marginal(beliefs, variables)
 
     return Solution(
-        variable_marginals(beliefs), name, len(sizes) == 0, log_z=lambda: log_z, joint=joint, nbytes=beliefs.log_values.nbytes, **run.report()
+        variable_marginals(beliefs),
+        name,
+        len(sizes) == 0,
+        log_z=lambda: log_z,
+        joint=joint,
+        nbytes=beliefs.log_values.nbytes,
+        **run.report(),
     )

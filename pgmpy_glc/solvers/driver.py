@@ -25,6 +25,8 @@ _DAMPINGS = (0.0, 0.5, 0.8)  # tried in turn when the user names none
 _STALL = 60  # sweeps without a new low of the residual
 _SETBACK = 10.0  # an extrapolation that raises the residual this much is undone
 _MAX_JUMP = 2.0
+_PROBE = 12  # sweeps of a stall before as many plain ones look for a drift
+_DRIFT = 0.05  # probabilities that move so much less than the updates show one
 
 
 class GiveUp(Exception):
@@ -48,63 +50,99 @@ class Run:
             "residuals": tuple(self.residuals),
             "residual": residual,
             "notes": (f"Sweeps were damped by {self.damping}.",) if self.damping else (),
-            "shortfall": "" if self.converged else f"{cause} (residual {residual:.3g} after {len(self.residuals)} sweeps)",
+            "shortfall": ""
+            if self.converged
+            else f"{cause} (residual {residual:.3g} after {len(self.residuals)} sweeps)",
         }
+
+
+class _Accelerator:
+    """Chooses where each sweep starts: by Anderson extrapolation, with plain sweeps after a setback."""
+
+    def __init__(self, size: int, warm_up: int) -> None:
+        self._history = History(
+            np.empty(size), np.empty(size), *np.empty((2, LANES * size)), np.empty(LANES * (LANES + 1))
+        )  # type: ignore[call-arg]
+        self._depth, self._plain, self._pause = 0, warm_up, 4
+        self._low, self._low_state = math.inf, np.empty(0)  # since extrapolation last began
+
+    def rest(self, sweeps: int) -> None:
+        """Take at least so many plain sweeps."""
+        self._plain = max(self._plain, sweeps)
+
+    def step(self, state: Floats, image: Floats, residual: float, weights: Floats, damping: float) -> bool:
+        """Move `state`, which a sweep took to `image`. Returns whether that was a plain step."""
+        if self._plain > 0:
+            self._plain, self._depth, self._low = self._plain - 1, 0, math.inf
+        elif residual > _SETBACK * self._low and self._depth > 1:
+            state[:] = self._low_state
+            self._plain, self._pause, self._depth, self._low = self._pause, min(2 * self._pause, 64), 0, math.inf
+            return False
+        if residual < self._low:
+            self._low, self._low_state = residual, image
+        extrapolate(self._history, self._depth, 1.0 - damping, _MAX_JUMP, weights, state, image)
+        self._depth += 1
+        return self._depth == 1
 
 
 def iterate(
     label: str,
     sweep: Sweep,
     state: Floats,
-    weights: Callable[[Floats], Floats],
+    probabilities: Callable[[Floats], Floats],
     job: Job,
     *,
     warm_up: int = 2,
     patience: int | None = None,
+    may_drift: bool = False,
 ) -> Run:
     """Sweep until the residual is within `job.tol`.
 
-    `weights(state)` says how much each entry matters, so that entries on their way to zero do not steer the
-    extrapolation. The first `warm_up` sweeps are plain. With `patience`, a run that has stalled for so many
-    sweeps under each damping is given up before `job.max_iter`.
+    `probabilities(state)` weighs the entries, so that those on their way to zero do not steer the extrapolation.
+    The first `warm_up` sweeps are plain. With `patience`, a run that has stalled for so many sweeps under each
+    damping is given up before `job.max_iter`.
+
+    Messages on overlapping domains `may_drift`: their updates can cancel for ever while every belief stands
+    still. There, the change of the probabilities between two plain sweeps also counts as a residual.
     """
-    n = len(state)
-    history = History(np.empty(n), np.empty(n), np.empty(LANES * n), np.empty(LANES * n), np.empty(LANES * (LANES + 1)))
     dampings = list(_DAMPINGS) if job.damping is None else [job.damping]
-    state, residuals, timed_out = state.copy(), list[float](), False
-    best, best_state = math.inf, state.copy()
-    low, low_state = math.inf, best_state  # since extrapolation last began
-    depth, plain, pause = 0, warm_up, 4
-    mark, marked_at = math.inf, 0
+    accelerator, state = _Accelerator(len(state), warm_up), state.copy()
+    residuals, timed_out, best, best_state = list[float](), False, math.inf, state.copy()
+    mark, marked_at, stalls, probed = math.inf, 0, 0, not may_drift
+    earlier, last_movement = None, math.inf  # of the probabilities, while sweeps are plain
     job.progress.begin(label)
     while len(residuals) < job.max_iter:
         image = state.copy()
         try:
             job.deadline.check()
-            residual = sweep(image)
+            residual = update = sweep(image)
         except (OutOfTime, GiveUp) as reason:
             timed_out = isinstance(reason, OutOfTime)
             break
+        weights = probabilities(image)
+        if earlier is not None:
+            movement = float(np.abs(weights - earlier).max(initial=0.0)) / (1 - dampings[0])
+            if movement < _DRIFT * update:
+                residual = movement
+                accelerator.rest(2 if movement < last_movement else 0)
+            last_movement = movement
         residuals.append(residual)
         job.progress.advance(f"residual {residual:.1e}")
         if residual < best:
             best, best_state = residual, image
         if residual <= job.tol:
             break
+        waited = len(residuals) - marked_at
         if residual < 0.7 * mark:
             mark, marked_at = residual, len(residuals)
-        elif len(residuals) - marked_at >= (patience or _STALL) + pause:
+        elif not probed and waited >= _PROBE:
+            accelerator.rest(_PROBE)
+            probed = True
+        elif waited >= (patience or _STALL) + 2 ** (stalls + 2):
             if len(dampings) == 1 and patience:
                 break
-            dampings = dampings[1:] or dampings
-            mark, marked_at, plain, pause = math.inf, len(residuals), pause, 2 * pause
-        if plain > 0:
-            plain, depth, low = plain - 1, 0, math.inf
-        elif residual > _SETBACK * low and depth > 1:
-            state, plain, pause, depth, low = low_state.copy(), pause, min(2 * pause, 64), 0, math.inf
-            continue
-        if residual < low:
-            low, low_state = residual, image
-        extrapolate(history, depth, 1.0 - dampings[0], _MAX_JUMP, weights(image), state, image)
-        depth += 1
+            accelerator.rest(max(2 ** (stalls + 2), _PROBE * may_drift))
+            dampings, mark, marked_at, stalls = dampings[1:] or dampings, math.inf, len(residuals), stalls + 1
+        plain = accelerator.step(state, image, update, weights, dampings[0])
+        earlier = weights.copy() if plain and may_drift else None
     return Run(best_state, residuals, best <= job.tol, dampings[0], timed_out)

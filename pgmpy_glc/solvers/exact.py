@@ -82,7 +82,9 @@ def total_and_marginals(variables: Ragged) -> Queries:
 
 def _compile(model: FactorModel, networks: Networks, variables: Ragged, sliced: Sliced, job: Job) -> _Part:
     free = variables.where(sliced.cards[variables.items] > 1)
-    program = compile_program(shapes_only(sliced.cards, model.scopes), networks, sliced.trees, total_and_marginals(free), job)
+    program = compile_program(
+        shapes_only(sliced.cards, model.scopes), networks, sliced.trees, total_and_marginals(free), job
+    )
     return _Part(program, free, sliced.variables, program.cost * float(np.prod(model.cards[sliced.variables])))
 
 
@@ -96,7 +98,9 @@ def plan_exact(model: FactorModel, budget: float, job: Job) -> ExactPlan:
         parts, solved, rows = [], np.zeros(model.n_variables, np.bool_), np.flatnonzero(easy)
         if len(rows):
             some, their_trees = search.take(networks, trees, rows)
-            parts.append(_compile(model, some, variables.take(rows), Sliced(their_trees, ints([]), model.cards, 0.0), job))
+            parts.append(
+                _compile(model, some, variables.take(rows), Sliced(their_trees, ints([]), model.cards, 0.0), job)
+            )
             solved[parts[0].free.items] = True
         left = budget
         for row in sorted(np.flatnonzero(~easy), key=trees.cost.__getitem__):

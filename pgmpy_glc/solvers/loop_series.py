@@ -22,7 +22,9 @@ _BALLS = (400, 160, 64, 24, 8, 0)  # each variable gets the largest that its sha
 _VARIABLE_COST = 2e4  # of each variable of a ball, before any arithmetic
 
 
-def _ratios(weights: FactorModel, model: FactorModel, variables: Ints, ball: Ball, allowance: float, job: Job) -> Floats:
+def _ratios(
+    weights: FactorModel, model: FactorModel, variables: Ints, ball: Ball, allowance: float, job: Job
+) -> Floats:
     """log R(ball) - log R(ball without i) for each variable i; inf where that costs more than `allowance`."""
     cut = surround(model, Ragged.singletons(variables), Ragged.empty(len(variables)), ball, job, ceiling=variables)
     inside = Ragged(cut.pieces.members.ptr[cut.piece_ptr], cut.pieces.members.items)

@@ -51,7 +51,9 @@ class RegionBeliefs:
         """The belief on each of the model's own factor scopes, from the region that holds most of it."""
         cover, n = self.cover, self.model.n_variables
         holders = cover.regions_at(n).take(scopes.items)
-        pairs, shared = np.unique(scopes.owners.repeat(holders.lengths) * len(cover) + holders.items, return_counts=True)
+        pairs, shared = np.unique(
+            scopes.owners.repeat(holders.lengths) * len(cover) + holders.items, return_counts=True
+        )
         scope, region = np.divmod(pairs[np.lexsort((shared, pairs // len(cover)))], len(cover))
         chosen = region[np.diff(scope, append=-1) != 0]
         by_region = Ragged.grouped(chosen, len(cover))

@@ -74,14 +74,18 @@ def plan_tree(model: FactorModel, job: Job) -> TreePlan:
     variables = np.column_stack([parent, cards, parent_cards, table_ptr[:-1], model.state_ptr[:-1]])
     tree = Tree(variables, order, ints(off_tree), sites.ptr, np.column_stack([sites.items, site_ptr[:-1]]))
     clampings = model.sizes[tree.off_tree] / cards[model.scopes.items[model.scopes.ptr[tree.off_tree + 1] - 1]]
-    return TreePlan(tree, own, int(site_ptr[-1]), _ENTRY_COST * (clampings + 2) * sites.sums(sizes), int(np.diff(table_ptr).max()))
+    return TreePlan(
+        tree, own, int(site_ptr[-1]), _ENTRY_COST * (clampings + 2) * sites.sums(sizes), int(np.diff(table_ptr).max())
+    )
 
 
 def run_tree_ep(model: FactorModel, plan: TreePlan, job: Job) -> Solution:
     tree, calls = plan.tree, batches(plan.site_costs, CALL_COST)
     conditionals, tilted, sent = np.empty((3, len(plan.own_factors)))
     below, marginals = np.empty((2, model.state_ptr[-1]))
-    work = TreeWork(conditionals, tilted, np.zeros(plan.n_site_entries), below, marginals, sent, np.empty_like(tree.order))
+    work = TreeWork(
+        conditionals, tilted, np.zeros(plan.n_site_entries), below, marginals, sent, np.empty_like(tree.order)
+    )
 
     def start_from(sites: Floats) -> float:
         conditionals[:] = plan.own_factors

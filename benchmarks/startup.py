@@ -1,0 +1,38 @@
+"""What a first query spends compiling, and what a later process adds to pgmpy's own import."""
+
+import os
+import subprocess
+import sys
+import tempfile
+
+from common import header, row
+
+PROGRAM = """
+import time, pgmpy.inference, pgmpy.readwrite
+start = time.perf_counter()
+from pgmpy_glc import *
+from pgmpy_glc.datasets import *
+imported = time.perf_counter() - start
+model = {model}
+start = time.perf_counter()
+{engine}.posterior(show_progress=False)
+first = time.perf_counter() - start
+start = time.perf_counter()
+{engine}.posterior(show_progress=False)
+print(imported + first - (time.perf_counter() - start))
+"""
+CASES = {
+    "ALARM, default": ('load_network("alarm")', "GLCInference(model)"),
+    "ALARM, factor and full": ('load_network("alarm")', 'GLCInference(model, regions="factor", cavity="full")'),
+    "32×32 grid, default": ("ising_grid(32, coupling=0.3)", "GLCInference(model)"),
+}
+
+if __name__ == "__main__":
+    header("Query", "First process, seconds", "Later process, seconds")
+    for name, (model, engine) in CASES.items():
+        with tempfile.TemporaryDirectory() as cache:
+            command = [sys.executable, "-W", "ignore", "-c", PROGRAM.format(model=model, engine=engine)]
+            runs = [
+                float(subprocess.check_output(command, env={**os.environ, "NUMBA_CACHE_DIR": cache})) for _ in range(4)
+            ]
+        row(name, runs[0], sorted(runs[1:])[1])

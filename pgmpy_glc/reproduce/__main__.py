@@ -1,0 +1,3 @@
+from pgmpy_glc.reproduce import main
+
+raise SystemExit(main())

@@ -1,0 +1,81 @@
+"""Models for the tests."""
+
+from itertools import combinations
+
+import networkx as nx
+import numpy as np
+from hypothesis import strategies as st
+from pgmpy.factors.discrete import DiscreteFactor
+
+from pgmpy_glc.io.to_pgmpy import bayesian_network, factor_graph, markov_network
+
+seeds = st.integers(0, 2**32 - 1)
+
+
+def network(tables):
+    """A Markov network from (scope, values) pairs."""
+    tables = [(list(scope), np.asarray(table, float)) for scope, table in tables]
+    return markov_network(dict.fromkeys(v for scope, _ in tables for v in scope), tables)
+
+
+def on_scopes(scopes, seed=0, strength=0.5, cards=(2, 3)):
+    """Positive random tables on the given scopes of variables 0..n-1."""
+    rng = np.random.default_rng(seed)
+    sizes = rng.choice(cards, 1 + max(map(max, scopes)))
+    tables = [(list(scope), np.exp(strength * rng.normal(size=sizes[list(scope)]))) for scope in scopes]
+    return markov_network(range(len(sizes)), tables)
+
+
+def on_graph(graph, seed=0, strength=0.5, cards=(2, 3)):
+    graph = nx.convert_node_labels_to_integers(graph)
+    return on_scopes([(v,) for v in graph] + list(graph.edges), seed, strength, cards)
+
+
+def tangle(seed, n=7, n_factors=9, strength=0.5, cards=(2, 3)):
+    """A small loopy model with factors on two or three variables."""
+    rng = np.random.default_rng(seed)
+    scopes = [rng.choice(n, rng.integers(2, 4), replace=False).tolist() for _ in range(n_factors)]
+    return on_scopes([(v,) for v in range(n)] + scopes, seed, strength, cards)
+
+
+def random_tree(seed, n=8):
+    rng = np.random.default_rng(seed)
+    scopes, count = [(0,)], 1
+    while count < n:
+        extra = min(int(rng.integers(1, 3)), n - count)
+        scopes.append(rng.permutation([rng.integers(count), *range(count, count + extra)]).tolist())
+        count += extra
+    return on_scopes(scopes, seed, strength=1.5)
+
+
+def random_case(seed, scale=1.0):
+    """A model of any type with zeros, odd cardinalities and repeated scopes; its evidence and virtual evidence."""
+    rng = np.random.default_rng(seed)
+    n = int(rng.integers(1, 9))
+    cards, zeros = rng.choice([1, 2, 2, 2, 3, 4], n), rng.choice([0, 0.1, 0.35])
+
+    def table(scope):
+        shape = cards[scope]
+        return np.exp(np.clip(scale * rng.normal(size=shape), -690, 690)) * (rng.random(shape) >= zeros)
+
+    kind = rng.integers(3)
+    if kind == 0:
+        tables = []
+        for child in range(n):
+            scope = [child, *rng.choice(child, min(child, rng.integers(4)), replace=False).tolist()]
+            weights = table(scope)
+            weights[0] += weights.sum(axis=0) == 0
+            tables.append((scope, weights / weights.sum(axis=0)))
+        model = bayesian_network(range(n), tables)
+    else:
+        scopes = [rng.choice(n, min(n, rng.integers(1, 4)), replace=False).tolist() for _ in range(rng.integers(2 * n))]
+        scopes += [[v] for v in range(n) if not any(v in scope for scope in scopes)]
+        model = (markov_network, factor_graph)[kind - 1](range(n), [(scope, table(scope)) for scope in scopes])
+    evidence = {int(v): int(rng.integers(cards[v])) for v in rng.choice(n, rng.integers(min(n, 4)), replace=False)}
+    virtual = [DiscreteFactor([int(v)], [cards[v]], table([v])) for v in rng.choice(n, rng.integers(3))]
+    return model, evidence, virtual
+
+
+def colouring(n, colours):
+    """Proper colourings of a complete graph; none if n > colours, which propagating zeros cannot show."""
+    return network([(pair, 1 - np.eye(colours)) for pair in combinations(range(n), 2)])

@@ -1,0 +1,60 @@
+import numpy as np
+import pandas as pd
+import pytest
+from builders import random_case, seeds
+from hypothesis import given
+from oracles import BruteForce
+
+from pgmpy_glc import GLCInference, ImpossibleEvidenceError, LCBPInference
+
+
+def test_shaped_like_predict_probability(asia):
+    data = (
+        asia.simulate(15, seed=1, show_progress=False).drop(columns=["lung", "tub"]).set_axis(list("abcdefghijklmno"))
+    )
+    pd.testing.assert_frame_equal(
+        GLCInference(asia).predict_probability(data), asia.predict_probability(data), check_like=True
+    )
+
+
+@pytest.mark.parametrize("build", [GLCInference, lambda model: LCBPInference(model, cavity="exact")])
+@given(seeds)
+def test_rows_with_gaps_match_brute_force(build, seed):
+    model, evidence, _ = random_case(seed)
+    rng = np.random.default_rng(seed)
+    rows = [{v: s for v, s in evidence.items() if rng.random() < 0.7} for _ in range(4)]
+    data, truths = pd.DataFrame(rows, columns=list(evidence), dtype=float), [BruteForce(model, row) for row in rows]
+    if not all(truth.possible for truth in truths):
+        with pytest.raises(ImpossibleEvidenceError):
+            build(model).predict_probability(data)
+        return
+    result = build(model).predict_probability(data)
+    reported = sorted({v for truth in truths for v in truth.free})
+    for k, truth in enumerate(truths):
+        np.testing.assert_allclose(result.iloc[k], np.concatenate([truth.joint([v]) for v in reported]), atol=1e-8)
+
+
+def test_chosen_variables_and_no_rows(asia):
+    engine, data = GLCInference(asia), pd.DataFrame({"smoke": ["yes", "no"]})
+    expected = pd.DataFrame(
+        {"lung_yes": [0.1, 0.01], "lung_no": [0.9, 0.99], "smoke_yes": [1.0, 0.0], "smoke_no": [0.0, 1.0]}
+    )
+    pd.testing.assert_frame_equal(engine.predict_probability(data, ["lung", "smoke"]), expected)
+    assert engine.predict_probability(data[:0]).shape == (0, 14)
+
+
+@pytest.mark.parametrize(
+    ("data", "message"),
+    [
+        (
+            pd.DataFrame({"either": ["yes", "no"], "lung": "yes"}, index=["first", "second"]),
+            "in row second is impossible",
+        ),
+        (pd.DataFrame({"smokes": ["yes"]}), "Did you mean 'smoke'"),
+        (pd.DataFrame({"smoke": ["Yes"]}), "no state 'Yes'"),
+        (pd.DataFrame([["yes", "no"]], columns=["smoke", "smoke"]), "more than once"),
+    ],
+)
+def test_bad_rows(asia, data, message):
+    with pytest.raises(ValueError, match=message):
+        GLCInference(asia).predict_probability(data)

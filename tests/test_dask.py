@@ -1,0 +1,108 @@
+"""A real cluster of two worker processes on this machine."""
+
+import threading
+import time
+
+import joblib
+import numpy as np
+import pandas as pd
+import pytest
+from distributed import Client, LocalCluster
+from distributed.diagnostics.plugin import SchedulerPlugin
+from oracles import assert_close, values
+
+from pgmpy_glc import GLCInference, ImpossibleEvidenceError
+from pgmpy_glc.datasets import ising_grid
+
+
+class Finished(SchedulerPlugin):
+    name = "finished"
+
+    def __init__(self):
+        self.tasks = []
+
+    def transition(self, key, start, finish, *args, **kwargs):
+        if start == "processing" and finish == "memory":
+            self.tasks.append((str(key), kwargs["worker"]))
+
+
+@pytest.fixture(scope="module")
+def cluster():
+    with (
+        LocalCluster(
+            n_workers=2,
+            threads_per_worker=1,
+            host="127.0.0.1",
+            dashboard_address=None,
+            scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},
+        ) as cluster,
+        Client(cluster),
+    ):
+        cluster.scheduler.add_plugin(Finished())
+        yield cluster
+
+
+@pytest.fixture
+def finished(cluster):
+    tasks = cluster.scheduler.plugins["finished"].tasks
+    tasks.clear()
+    return tasks
+
+
+def full_cavities(**options):
+    return GLCInference(ising_grid(20, coupling=0.5), regions="loop", cavity="full", **options).posterior()
+
+
+@pytest.fixture(scope="module")
+def local():
+    return values(full_cavities())
+
+
+def test_cavities_run_on_both_workers(finished, local):
+    with joblib.parallel_config(backend="dask"):
+        assert_close(full_cavities(), local, 1e-12)
+    assert len({worker for key, worker in finished if "_run" in key}) == 2
+    assert sum(key.startswith("loads") for key, _ in finished) == 1  # the model was shipped once
+
+
+def test_one_large_cavity_is_split_by_its_states(finished):
+    block = [12 * row + column for row in range(4, 8) for column in range(4, 8)]
+    engine = GLCInference(ising_grid(12, coupling=0.5), regions=[block], cavity="full")
+    expected = values(GLCInference(engine.model, regions=[block], cavity="full", n_jobs=1).posterior())
+    with joblib.parallel_config(backend="dask"):
+        assert_close(engine.posterior(), expected, 1e-12)
+    assert sum("_run" in key for key, _ in finished) > 8
+
+
+def test_rows_run_on_both_workers(finished, asia):
+    engine = GLCInference(ising_grid(6, coupling=0.5), regions="loop", cavity="full")
+    data = pd.DataFrame(np.random.default_rng(0).choice([0, 1, np.nan], (60, 5)))
+    with joblib.parallel_config(backend="dask"):
+        spread = engine.predict_probability(data)
+        rows = asia.simulate(200, seed=0, show_progress=False).astype(object).drop(columns="tub")
+        rows.loc[7, ["either", "lung"]] = "no", "yes"
+        with pytest.raises(ImpossibleEvidenceError, match="row 7"):
+            GLCInference(asia, regions="factor").predict_probability(rows)
+    pd.testing.assert_frame_equal(spread, engine.predict_probability(data), atol=1e-12, rtol=0)
+    assert len({worker for key, worker in finished if "_run" in key}) == 2
+
+
+def test_a_killed_worker_loses_nothing(cluster, finished, local):
+    killed_after = []
+
+    def kill_the_worker_with_the_model():
+        give_up = time.monotonic() + 60
+        while len(finished) < 4 and time.monotonic() < give_up:
+            time.sleep(0.005)
+        address = next(worker for key, worker in finished if key.startswith("loads"))
+        next(
+            nanny for nanny in cluster.workers.values() if nanny.worker_address == address
+        ).process.process._process.kill()
+        killed_after.append(len(finished))
+
+    killer = threading.Thread(target=kill_the_worker_with_the_model)
+    killer.start()
+    with joblib.parallel_config(backend="dask"):
+        assert_close(full_cavities(), local, 1e-12)
+    killer.join()
+    assert killed_after[0] < len(finished)

@@ -1,0 +1,80 @@
+import subprocess
+import sys
+import threading
+import time
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+
+from pgmpy_glc import GLCInference
+from pgmpy_glc.datasets import ising_grid
+from pgmpy_glc.runtime import progress
+from pgmpy_glc.runtime.cache import Cache
+from pgmpy_glc.runtime.job import Job, batches
+
+
+def test_cache_is_bounded_by_entries_and_weight():
+    cache = Cache(max_entries=3, max_weight=10)
+    for key, weight in (("a", 1), ("b", 1), ("c", 1), ("a", 1), ("d", 1), ("huge", 11)):
+        assert cache.get(key, key.upper, lambda _, weight=weight: weight) == key.upper()
+    assert [cache.peek(key) for key in ("a", "b", "c", "d", "huge")] == ["A", None, "C", "D", None]
+    cache.get("e", lambda: "E", lambda _: 9)
+    assert len(cache) == 2
+
+
+def test_threads_that_want_one_value_build_it_once():
+    cache, builds = Cache(), []
+
+    def build():
+        builds.append(time.sleep(0.05))
+        return 1
+
+    with ThreadPoolExecutor(4) as pool:
+        assert list(pool.map(lambda _: cache.get("key", build, float), range(4))) == [1] * 4
+    assert len(builds) == 1
+
+
+def test_batches_cover_all_items():
+    assert batches(np.array([1.0, 1, 1, 7, 1, 1]), 3) == [(0, 3), (3, 4), (4, 6)]
+    assert batches(np.zeros(0), 3) == []
+
+
+def test_an_interrupt_stops_the_tasks_still_running():
+    started, stopped = threading.Event(), threading.Event()
+
+    def task(_, number, job):
+        if number == 0:
+            started.wait(30)
+            raise KeyboardInterrupt
+        started.set()
+        for _ in range(3000):
+            if job.deadline.remaining <= 0:
+                return stopped.set()
+            time.sleep(0.01)
+        return None
+
+    with pytest.raises(KeyboardInterrupt):
+        list(Job(n_jobs=2).map("", task, None, [0, 1], np.inf))
+    assert stopped.wait(30)
+
+
+@pytest.mark.parametrize(("delay", "show", "shown"), [(0, True, True), (0, False, False), (3600, True, False)])
+def test_progress_appears_on_long_work_only(monkeypatch, capsys, delay, show, shown):
+    monkeypatch.setattr(progress, "_DELAY", delay)
+    GLCInference(ising_grid(4), regions="loop", cavity="full").query([0], show_progress=show)
+    out, err = capsys.readouterr()
+    assert (out, "Cavities" in err) == ("", shown)
+
+
+def test_kernels_work_where_no_cache_is_writable():
+    program = """
+import numba.core.caching
+numba.core.caching.CacheImpl._locator_classes = []
+from pgmpy_glc.model.factor_model import FactorModel
+print(FactorModel.from_tables([2, 2, 2], [[0, 2], [1]], [[1] * 4, [1] * 2]).components()[0])
+"""
+    assert (
+        subprocess.run([sys.executable, "-c", program], capture_output=True, text=True, check=True).stdout
+        == "[0 1 0]\n"
+    )
