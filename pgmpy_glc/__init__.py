@@ -4,6 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from pgmpy_glc.errors import ConvergenceWarning, ImpossibleEvidenceError, TableSizeError
+from pgmpy_glc.runtime.collector import collector_paused
 
 if TYPE_CHECKING:
     from pgmpy_glc.inference import (
@@ -34,7 +35,8 @@ __all__ = [
 def __getattr__(name: str) -> Any:
     # pgmpy takes seconds to import; `pgmpy-glc --help` and cluster workers do without it.
     if name in __all__:
-        return getattr(import_module("pgmpy_glc.inference"), name)
+        with collector_paused:
+            return getattr(import_module("pgmpy_glc.inference"), name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 

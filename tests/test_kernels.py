@@ -106,7 +106,7 @@ def test_contraction_programs(seed, scale, anneal):
     logs = [scale * rng.normal(size=cards[scope]) for scope in scopes]
     model = FactorModel(ints(cards), Ragged.of(scopes), np.concatenate(logs, axis=None))
     network = Networks(Ragged.single(np.arange(len(scopes))), Ragged.empty(1))
-    tree = trees.greedy(model.factors, network)
+    tree = trees.greedy(model.factors, network, Deadline())
     if anneal:
         tree = trees.annealed(model.factors, network, tree, ints([20]), np.inf, (2.0, 1.0))
     wanted = [sorted(rng.choice(6, rng.integers(4), replace=False).tolist()) for _ in range(5)]

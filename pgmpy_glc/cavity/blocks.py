@@ -1,9 +1,9 @@
 """Large Markov blankets: keeping a cavity as a product of bounded tables."""
 
 from collections.abc import Iterator
+from itertools import islice, pairwise
 
 import numpy as np
-from networkx.utils import UnionFind
 
 from pgmpy_glc.cavity.surroundings import Ball, surround
 from pgmpy_glc.contraction.trees import greedy
@@ -13,44 +13,51 @@ from pgmpy_glc.model.factor_model import FactorModel, shapes_only, table_sizes
 from pgmpy_glc.regions.cover import Cover
 from pgmpy_glc.runtime.job import Job
 
+_MAX_NEIGHBOURS = 12  # that are looked at for each variable; in a denser graph everything is close
+
 
 def _close_pairs(model: FactorModel, perimeter: list[int], removed: list[int]) -> Iterator[tuple[int, int]]:
     """Pairs of perimeter variables: those that share a factor, then those with a common neighbour in the cavity."""
     scopes, on_perimeter, gone = model.scope_lists, set(perimeter), set(removed)
-    around = [(v, u) for v in perimeter for f in model.factor_lists[v] if f not in gone for u in scopes[f] if u != v]
     for factor in removed:
-        inside = [variable for variable in scopes[factor] if variable in on_perimeter]
-        yield from zip(inside, inside[1:], strict=False)
+        yield from pairwise(variable for variable in scopes[factor] if variable in on_perimeter)
+    around = []
+    for variable in perimeter:
+        near = (
+            other for f in model.factor_lists[variable] if f not in gone for other in scopes[f] if other != variable
+        )
+        around += [(variable, other) for other in islice(near, _MAX_NEIGHBOURS)]
     yield from (pair for pair in around if pair[1] in on_perimeter)
     last_at: dict[int, int] = {}
     for variable, neighbour in around:
         if neighbour in last_at:
             yield variable, last_at[neighbour]
         last_at[neighbour] = variable
-    yield from zip(perimeter, perimeter[1:], strict=False)
+    yield from pairwise(perimeter)
 
 
 def _split_perimeter(
     model: FactorModel, perimeter: list[int], removed: list[int], max_states: float
 ) -> list[list[int]]:
     """Blocks of at most `max_states` joint states, or of one variable. `removed` are the region's own factors."""
-    blocks = UnionFind(perimeter)
-    states = dict(zip(perimeter, model.cards[perimeter].tolist(), strict=True))
+    block_of = {variable: [variable] for variable in perimeter}
+    states = dict(zip(perimeter, model.cards[perimeter].tolist(), strict=True))  # by each block's first variable
     for pair in _close_pairs(model, perimeter, removed):
-        a, b = blocks[pair[0]], blocks[pair[1]]
-        if a != b and states[a] * states[b] <= max_states:
-            blocks.union(a, b)
-            states[blocks[a]] = states[a] * states[b]
-    return sorted(map(sorted, blocks.to_sets()))
+        a, b = block_of[pair[0]], block_of[pair[1]]
+        if a is not b and states[a[0]] * states[b[0]] <= max_states:
+            states[a[0]] *= states.pop(b[0])
+            a += b
+            block_of.update(dict.fromkeys(b, a))
+    return sorted(sorted(block_of[first]) for first in states)
 
 
-def _too_wide(factors: Factors, cover: Cover, cut: Cut, rows: Ints, max_states: float) -> Flags:
+def _too_wide(factors: Factors, cover: Cover, cut: Cut, rows: Ints, max_states: float, job: Job) -> Flags:
     """Which of the regions `rows` need a larger table, for one of their pieces or for the sum over them all."""
     oversized = table_sizes(factors.cards, cut.pieces.keep) > max_states
     pieces = Ragged(cut.piece_ptr, factors.scopes.n_rows + np.arange(len(oversized))).where(~oversized)
     shapes = shapes_only(factors.cards, Ragged.stacked([factors.scopes, cut.pieces.keep]))
     members = cover.factors.take(rows).joined(cut.on_seeds.take(rows)).joined(pieces.take(rows))
-    widths = greedy(shapes, Networks(members, Ragged.empty(len(rows)))).width
+    widths = greedy(shapes, Networks(members, Ragged.empty(len(rows))), job.deadline).width
     return (widths > max_states) | (pieces.lengths < np.diff(cut.piece_ptr))[rows]
 
 
@@ -74,12 +81,12 @@ def bounded_cut(
     cut = surround(model, cover.perimeters, cover.regions, ball, job)
     wide = table_sizes(model.cards, cover.perimeters) > max_states
     if wide.any():
-        wide[wide] = _too_wide(factors, cover, cut, np.flatnonzero(wide), max_states)
+        wide[wide] = _too_wide(factors, cover, cut, np.flatnonzero(wide), max_states, job)
     if not wide.any():
         return cut, False
     job.deadline.check()
     split = wide.copy()
-    split[wide] = _too_wide(factors, cover, _unsummed(cut, wide), np.flatnonzero(wide), max_states)
+    split[wide] = _too_wide(factors, cover, _unsummed(cut, wide), np.flatnonzero(wide), max_states, job)
     if split.any():
         blocks = []
         for k, perimeter in enumerate(cover.perimeters.lists()):

@@ -14,7 +14,7 @@ from pgmpy_glc.cavity.clamping import MAX_SWEEPS, Clamper, block_costs, partitio
 from pgmpy_glc.cavity.surroundings import Ball, distinct
 from pgmpy_glc.contraction import trees as search
 from pgmpy_glc.contraction.program import compile_program, keep_queries
-from pgmpy_glc.errors import TooLarge
+from pgmpy_glc.errors import OutOfTime, TooLarge
 from pgmpy_glc.kernels.clamped_graph import Tables
 from pgmpy_glc.kernels.layout import Factors, Flags, Floats, Ints, Networks, Ragged, ints, offsets, spans
 from pgmpy_glc.kernels.simd import LANES
@@ -22,7 +22,7 @@ from pgmpy_glc.kernels.trees import Trees
 from pgmpy_glc.model.beliefs import Beliefs, message_scopes
 from pgmpy_glc.model.factor_model import FactorModel, shapes_only, table_sizes
 from pgmpy_glc.regions.cover import Cover
-from pgmpy_glc.runtime.job import Job, batches
+from pgmpy_glc.runtime.job import SLOW_SECONDS, Job, batches, task_cost
 
 MEMBER_COST = 1500  # of finding, ordering and compiling one factor of a piece
 _CALL_OVERHEAD = 4e4  # of one clamped piece, in Python
@@ -39,7 +39,7 @@ class Estimator:
 
     ball: Ball = Ball()
     exact_ratio: float = 0.0
-    exact_cost: float = 0.0
+    exact_cost: float = 0.0  # for all the pieces of one region
     max_sweeps: int = MAX_SWEEPS  # of a clamped run
     max_overrun: float = math.inf  # the estimate is given up after so many unplanned operations
     max_block: float = math.inf  # no cavity table is larger; see `bounded_cut`
@@ -81,7 +81,7 @@ class PieceCavities(Cavities):
             model, messages = model.extended(message_scopes(model), beliefs.messages), beliefs.messages
         plain = None if self.eliminated.all() else plain_tables(model, messages)
         sizes = ints(table_sizes(model.cards, self.pieces.keep))
-        ptr, tasks = offsets(sizes), self._tasks(sizes, job)
+        ptr, tasks = offsets(sizes), self._tasks(sizes)
         log_values, unconverged, overrun = np.empty(ptr[-1]), 0, 0.0
         results = job.map(
             "Cavities", _run, _Shared(model, plain, self.pieces, self.trees, self.estimator), tasks, self.cost
@@ -100,9 +100,9 @@ class PieceCavities(Cavities):
             log_values if messages is None else np.concatenate([messages, log_values]), unconverged, overrun
         )
 
-    def _tasks(self, sizes: Ints, job: Job) -> list[_Task]:
+    def _tasks(self, sizes: Ints) -> list[_Task]:
         """Tasks of about equal cost: batches of small pieces, and ranges of the clamped states of large ones."""
-        target, tasks = job.task_cost(self.cost), []
+        target, tasks = task_cost(self.cost), []
         large = ~self.eliminated & (self.costs > target)
         for k in np.flatnonzero(large).tolist():
             step = LANES * math.ceil(sizes[k] / LANES / math.ceil(self.costs[k] / target))
@@ -144,7 +144,7 @@ def _order(shared: tuple[Factors, Networks, Floats], rows: tuple[int, int], job:
 
 def _order_all(factors: Factors, pieces: Networks, affordable: Floats, job: Job) -> Trees:
     costs = 2.0 * MEMBER_COST * pieces.members.lengths
-    tasks = batches(costs, job.task_cost(costs.sum())) or [(0, 0)]
+    tasks = batches(costs, task_cost(costs.sum())) or [(0, 0)]
     parts = list(job.map("Ordering", _order, (factors, pieces, affordable), tasks, costs.sum()))
     return Trees(*(np.concatenate(arrays) for arrays in zip(*parts, strict=True)))
 
@@ -155,6 +155,8 @@ def plan_pieces(model: FactorModel, cover: Cover, estimator: Estimator, job: Job
     messages = message_scopes(model) if local else Ragged.empty(0)
     factors = shapes_only(model.cards, Ragged.stacked([model.scopes, messages]))
     cut, blocked = bounded_cut(model, factors, cover, estimator.ball, estimator.max_block, job)
+    if 0.1 * MEMBER_COST * SLOW_SECONDS * len(cut.pieces.members.items) > job.deadline.remaining:
+        raise OutOfTime  # the steps below cannot be interrupted
     pieces, numbers = (cut.pieces, np.arange(cut.piece_ptr[-1])) if local else distinct(cut.pieces)
     tables_of = Ragged(cut.piece_ptr, numbers)
 
@@ -168,7 +170,8 @@ def plan_pieces(model: FactorModel, cover: Cover, estimator: Estimator, job: Job
     costs = np.ceil(widths / LANES) * block_costs(factors, pieces) + _CALL_OVERHEAD
     trees, eliminated = None, np.zeros(len(widths), np.bool_)
     if estimator.exact_ratio > 0:
-        affordable = estimator.exact_cost + estimator.exact_ratio * costs
+        pieces_per_region = max(np.count_nonzero(pieces.keep.lengths > 2) / len(cover), 1.0)
+        affordable = estimator.exact_cost / pieces_per_region + estimator.exact_ratio * costs
         trees = _order_all(factors, pieces, affordable, job)
         if estimator.exact_ratio == math.inf:
             refuse_above_limit(trees.width, "the exact cavity of the region")

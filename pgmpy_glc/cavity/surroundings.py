@@ -48,15 +48,18 @@ def surround(
     room, done, total = n_edges + _ROOM, 0, 0
     member_ptr, members, keep_ptr, keep, on_seeds = np.empty((5, room + 1), np.int64)
     parts = [Cut(Networks(Ragged.empty(0), Ragged.empty(0)), np.zeros(1, np.int64), Ragged.empty(0))]
+    typical = min(
+        ball.max_variables + 8, model.n_variables, 8 * (1 + min(ball.radius, 1e3)) ** 2
+    )  # variables in a ball
+    scratch = Scratch.for_model(model.n_variables, model.n_factors)
     while done < seeds.n_rows:
         job.deadline.check()
-        stop = min(seeds.n_rows, done + max(1, 4 * _ROOM // min(ball.max_variables + 8, model.n_variables)))
+        stop = min(seeds.n_rows, done + max(1, int(_ROOM / 4 / typical)))
         requests = Requests(
             Ragged(seeds.ptr[done:], seeds.items), Ragged(removed.ptr[done:], removed.items), ceiling[done:stop]
         )
         piece_ptr, seed_ptr = np.empty((2, stop - done + 1), np.int64)
         cut = Cut(Networks(Ragged(member_ptr, members), Ragged(keep_ptr, keep)), piece_ptr, Ragged(seed_ptr, on_seeds))
-        scratch = Scratch.for_model(model.n_variables, model.n_factors)
         served = cut_balls(model.factors, model.graph, requests, reach, cut, scratch)
         pieces = Networks(_head(cut.pieces.members, piece_ptr[served]), _head(cut.pieces.keep, piece_ptr[served]))
         parts.append(Cut(pieces, piece_ptr[: served + 1], _head(cut.on_seeds, served)))

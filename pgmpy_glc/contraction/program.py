@@ -12,7 +12,6 @@ from pgmpy_glc.kernels import emit
 from pgmpy_glc.kernels.emit import Queries, Settings
 from pgmpy_glc.kernels.execute import Operations, contract, contract_logs, load_tables
 from pgmpy_glc.kernels.layout import Factors, Floats, Ints, Networks, Ragged, offsets, spans
-from pgmpy_glc.kernels.patterns import Patterns
 from pgmpy_glc.kernels.simd import aligned_empty
 from pgmpy_glc.kernels.trees import Trees
 from pgmpy_glc.model.factor_model import safe_log, table_sizes
@@ -20,7 +19,9 @@ from pgmpy_glc.runtime.clock import Deadline
 from pgmpy_glc.runtime.job import CALL_COST, Job, batches
 
 STEP_COST = 25  # operations that take as long as starting a step
-LOG_SLOWDOWN = 20
+LOG_SLOWDOWN = 15
+_MAX_POOL = 2**30
+_EMIT_COST = 100  # per query and table of its network
 
 
 class Underflow(Exception):
@@ -145,28 +146,25 @@ def compile_program(
     n_factors, n_leaves = factors.scopes.n_rows, int(networks.members.lengths.max(initial=0))
     settings = Settings(n_factors if first_changing is None else first_changing, int(max_size), up_to_scale, recycle)
     room = 4 * len(networks.members.items) + 16 * len(queries.phase) + 4096
-    while True:
+    out = emit.Emitted.sized(n_factors, networks.members.n_rows, len(queries.phase), room)
+    work = emit.Workspace.sized(len(factors.cards), n_factors, n_leaves, room)
+    for start, stop in batches(_EMIT_COST * networks.members.lengths * (4.0 + np.diff(queries.ptr)), CALL_COST):
         job.deadline.check()
-        patterns = Patterns(np.empty(min(64 * room, 2**31 - 1), np.int32), np.zeros(min(room, 1 << 16) | 1, np.int64))
-        patterns.pool[0] = 1
-        out = emit.Emitted(
-            np.empty((room, emit.STEP_FIELDS), np.int64),
-            patterns,
-            np.full(n_factors, -1),
-            np.empty(len(queries.phase), np.int64),
-            np.zeros(networks.members.n_rows),
-        )
-        work = emit.Workspace.sized(len(factors.cards), n_factors, n_leaves, room, room)
-        if emit.emit_steps(factors, networks, trees.merges, queries, settings, out, work):
-            break
-        room *= 4
+        while (
+            start := emit.emit_steps(factors, networks, trees.merges, queries, settings, out, work, (start, stop))
+        ) < stop:
+            job.deadline.check()
+            if out.patterns.pool[0] > _MAX_POOL:
+                raise TooLarge("indexing the work", (), out.patterns.pool[0], "use smaller regions")
+            out, work = emit.enlarged(out, work)
     if out.largest.max(initial=0) > max_size:
         raise Oversized(int(out.largest.argmax()), out.largest.max())
-    steps, pool = out.steps[: work.counters[emit.N_STEPS]], patterns.pool[: patterns.pool[0]].copy()
+    steps, pool = out.steps[: work.counters[emit.N_STEPS]], out.patterns.pool[: out.patterns.pool[0]].copy()
     passes = []
     for phase in range(n_phases + 1):
+        job.deadline.check()
         own = steps if n_phases == 0 else steps[steps[:, emit.PHASE] == phase]
         operations = Operations(own[:, : emit.PHASE].copy(), pool)
         passes.append(Pass(operations, own[:, emit.QUERY].copy(), own[:, emit.WORK] + float(STEP_COST)))
-    size, largest = int(work.counters[emit.MEMORY]), float(out.largest.max(initial=1))
+    size, largest = max(int(work.counters[emit.MEMORY]), emit.ONE_ADDRESS + 1), float(out.largest.max(initial=1))
     return Program(passes, out.factor_address, out.result_address, offsets(result_sizes), size, largest)

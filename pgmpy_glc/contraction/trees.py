@@ -2,13 +2,14 @@
 
 import numpy as np
 
-from pgmpy_glc.kernels.layout import Factors, Floats, Ints, Networks, ints
+from pgmpy_glc.kernels.layout import Factors, Floats, Ints, Networks, Ragged, ints
 from pgmpy_glc.kernels.trees import Annealing, Scratch, Trees, anneal_trees, greedy_trees
 from pgmpy_glc.runtime.clock import Deadline
 from pgmpy_glc.runtime.job import CALL_COST, batches
 
 MIN_DEGREE, BALANCED, FRONT = 0.0, 0.5, 1.1  # values of the greedy search's inertia
 ROTATION_COST = 60  # operations that take as long as one step of the annealing
+_GREEDY_COST = 1000.0  # per table
 _AFFORDABLE = 1e8
 _WITHIN_REACH = 10  # how much of its cost a short annealing may take off a tree
 _TOLERANCES = -np.log((np.arange(1021) * 397 % 1021 + 0.5) / 1021)  # quantiles of the exponential law, shuffled
@@ -20,10 +21,13 @@ def scratch_for(factors: Factors, networks: Networks) -> Scratch:
     return Scratch.for_networks(len(factors.cards), members.lengths.max(initial=0), int(edges.max(initial=0)))
 
 
-def greedy(factors: Factors, networks: Networks, inertia: float = BALANCED) -> Trees:
-    n_networks = networks.members.n_rows
-    trees = Trees(np.zeros((len(networks.members.items), 2), np.int64), np.empty(n_networks), np.empty(n_networks))
-    greedy_trees(factors, networks, inertia, trees, scratch_for(factors, networks))
+def greedy(factors: Factors, networks: Networks, deadline: Deadline, inertia: float = BALANCED) -> Trees:
+    (members, keep), scratch = networks, scratch_for(factors, networks)
+    trees = Trees(np.zeros((len(members.items), 2), np.int64), np.empty(members.n_rows), np.empty(members.n_rows))
+    for start, stop in batches(_GREEDY_COST * members.lengths, CALL_COST):
+        deadline.check()
+        some = Networks(Ragged(members.ptr[start : stop + 1], members.items), Ragged(keep.ptr[start:], keep.items))
+        greedy_trees(factors, some, inertia, Trees(trees.merges, trees.cost[start:], trees.width[start:]), scratch)
     return trees
 
 
@@ -74,12 +78,12 @@ def good_trees(
 
     A tree that costs more than `affordable` is of no use, which bounds what the search may spend.
     """
-    trees = greedy(factors, networks)
+    trees = greedy(factors, networks, deadline)
     sweep_cost = ROTATION_COST * networks.members.lengths
-    rows = np.flatnonzero((passes * trees.cost > 50 * sweep_cost) | (trees.width > max_size))
+    worth_more = (passes * trees.cost > 50 * sweep_cost) | (trees.width > max_size)
+    rows = np.flatnonzero(worth_more & (trees.cost < np.inf))
     for inertia in (MIN_DEGREE, FRONT) if len(rows) else ():
-        deadline.check()
-        adopt_better(networks, trees, rows, greedy(factors, networks.take(rows), inertia), max_size)
+        adopt_better(networks, trees, rows, greedy(factors, networks.take(rows), deadline, inertia), max_size)
     sweeps = np.minimum(np.minimum(0.2 * passes * np.minimum(trees.cost, affordable), 2 * CALL_COST) / sweep_cost, 500)
     candidates = np.flatnonzero((sweeps >= 20) & (trees.cost < _WITHIN_REACH * affordable))
     if passes * trees.cost[candidates].sum() < 5 * CALL_COST:  # not worth loading the kernel for

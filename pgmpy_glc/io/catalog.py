@@ -64,12 +64,13 @@ class Catalog:
     def factor(self, variables: Sequence[int], values: Floats) -> DiscreteFactor:
         """A result in float64, whatever dtype pgmpy is set to. Its constructor would also check and copy for 10 µs."""
         factor = DiscreteFactor.__new__(DiscreteFactor)
-        factor.variables = [self.names[variable] for variable in variables]
         factor.cardinality, factor.values = np.array(values.shape), as_backend(values)
-        states = {self.names[variable]: list(self.states[variable]) for variable in variables}
-        factor.state_names = states
-        factor.no_to_name = {name: dict(enumerate(each)) for name, each in states.items()}
-        factor.name_to_no = {name: {state: k for k, state in enumerate(each)} for name, each in states.items()}
+        factor.variables, factor.state_names, factor.no_to_name, factor.name_to_no = [], {}, {}, {}
+        for variable in variables:
+            name, states = self.names[variable], self.states[variable]
+            factor.variables.append(name)
+            factor.state_names[name], factor.no_to_name[name] = states.copy(), dict(enumerate(states))
+            factor.name_to_no[name] = dict(zip(states, range(len(states)), strict=True))
         return factor
 
 

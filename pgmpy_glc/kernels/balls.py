@@ -14,7 +14,7 @@ from pgmpy_glc.kernels.heap import Heap, pop, push
 from pgmpy_glc.kernels.jit import kernel, subroutine
 from pgmpy_glc.kernels.layout import Factors, Floats, Incidence, Ints, Networks, Ragged
 
-# What a variable or factor is to the current ball. Stored as `_STEP * request + status`, which needs no clearing.
+# What a variable or factor is to the current ball. Stored as `clock + status`, which needs no clearing.
 _REMOVED, _QUEUED, _SEED, _INSIDE, _OUTSIDE, _TAKEN, _STEP = range(1, 8)
 
 
@@ -46,11 +46,20 @@ class Scratch(NamedTuple):
     ball: Ints
     stack: Ints
     heap: Heap
+    clock: Ints  # one number: `_STEP` times the requests served
 
     @staticmethod
     def for_model(n_variables: int, n_factors: int) -> Scratch:
         status, degree, ball, stack = np.zeros((4, n_variables), np.int64)
-        return Scratch(status, np.zeros(n_factors, np.int64), degree, ball, stack, Heap.for_items(n_variables))
+        return Scratch(
+            status,
+            np.zeros(n_factors, np.int64),
+            degree,
+            ball,
+            stack,
+            Heap.for_items(n_variables),
+            np.zeros(1, np.int64),
+        )
 
 
 @subroutine
@@ -159,7 +168,7 @@ def cut_balls(factors: Factors, graph: Incidence, requests: Requests, reach: Rea
     for request in range(len(requests.ceiling)):
         if max(members.ptr[n_pieces], keep.ptr[n_pieces], cut.on_seeds.ptr[request]) + n_edges > len(members.items):
             return request
-        now = _STEP * request
+        now = work.clock[0] = work.clock[0] + _STEP
         for variable in requests.removed.items[requests.removed.ptr[request] : requests.removed.ptr[request + 1]]:
             for edge in graph.edges.items[graph.edges.ptr[variable] : graph.edges.ptr[variable + 1]]:
                 work.factor_status[graph.factor[edge]] = now + _REMOVED

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pgmpy_glc.kernels.jit import kernel, subroutine
+from pgmpy_glc.kernels.jit import inlined, kernel
 from pgmpy_glc.kernels.layout import Factors, Floats, Incidence, Ints
 from pgmpy_glc.kernels.logs import log_add, normalise
 
@@ -17,15 +17,25 @@ class BeliefState(NamedTuple):
     digits: Ints  # one factor's axes
 
 
-@subroutine
-def _send_to_factors(graph: Incidence, to_variable: Floats, state: BeliefState, variable: int) -> float:
+@inlined
+def _adopt(new: Floats, size: int, old: Floats, start: int, residual: float) -> float:
+    """Copy a normalised table. Returns `residual`, raised to a bound on its change that is tight for small ones."""
+    for x in range(size):
+        gap = abs(new[x] - old[start + x])
+        if gap > residual:  # else the change in probability is smaller still; and not the NaN of two zeros
+            residual = max(residual, math.exp(max(new[x], old[start + x])) * min(gap, 1.0))
+        old[start + x] = new[x]
+    return residual
+
+
+@inlined
+def _send_to_factors(graph: Incidence, to_variable: Floats, state: BeliefState, variable: int) -> None:
     """n_{i→I} = Π_{J≠I} m_{J→i}, from prefix and suffix products, so that nothing is divided by a zero.
 
-    Returns the largest change of the belief, or inf if the belief is zero.
+    Leaves the product of all the messages in `scratch`.
     """
     first, last = graph.edges.ptr[variable], graph.edges.ptr[variable + 1]
-    start, card = graph.state_ptr[variable], graph.state_ptr[variable + 1] - graph.state_ptr[variable]
-    for x in range(card):
+    for x in range(graph.state_ptr[variable + 1] - graph.state_ptr[variable]):
         running = 0.0
         for k in range(first, last):
             at = graph.message_ptr[graph.edges.items[k]] + x
@@ -36,30 +46,28 @@ def _send_to_factors(graph: Incidence, to_variable: Floats, state: BeliefState, 
             at = graph.message_ptr[graph.edges.items[k]] + x
             state.to_factor[at] += running
             running += to_variable[at]
-    if normalise(state.scratch, np.int64(0), card) == -np.inf:
-        return np.inf
-    change = 0.0
-    for x in range(card):
-        change = max(change, _distance(state.scratch[x], state.beliefs[start + x]))
-        state.beliefs[start + x] = state.scratch[x]
-    return change
 
 
-@subroutine
-def _distance(a: float, b: float) -> float:
-    """A bound on |exp(a) - exp(b)| that is tight when they are close."""
-    return 0.0 if a == b else math.exp(max(a, b)) * min(abs(a - b), 1.0)
-
-
-@subroutine
-def _send_to_variable(factors: Factors, graph: Incidence, to_variable: Floats, state: BeliefState, edge: int) -> float:
-    """m_{I→i} = Σ ψ_I Π_{j≠i} n_{j→I}. Returns its largest change."""
+@inlined
+def _send_to_variable(factors: Factors, graph: Incidence, state: BeliefState, edge: int, card: int) -> None:
+    """m_{I→i} = Σ ψ_I Π_{j≠i} n_{j→I}, into `scratch`."""
     factor, digits = graph.factor[edge], state.digits
-    first, last = factors.scopes.ptr[factor], factors.scopes.ptr[factor + 1]
-    start, card = graph.message_ptr[edge], graph.message_ptr[edge + 1] - graph.message_ptr[edge]
+    first, last, table = factors.scopes.ptr[factor], factors.scopes.ptr[factor + 1], factors.table_ptr[factor]
+    if last - first == 2:  # most factors; the loop below gives the same, more slowly
+        other = first + last - 1 - edge
+        start, size = graph.message_ptr[other], graph.message_ptr[other + 1] - graph.message_ptr[other]
+        own_stride, stride = (size, 1) if edge == first else (1, card)
+        for x in range(card):
+            total = factors.log_values[table + x * own_stride] + state.to_factor[start]
+            for y in range(1, size):
+                total = log_add(
+                    total, factors.log_values[table + x * own_stride + y * stride] + state.to_factor[start + y]
+                )
+            state.scratch[x] = total
+        return
     for x in range(card):
         state.scratch[x] = -np.inf
-    for entry in range(factors.table_ptr[factor], factors.table_ptr[factor + 1]):
+    for entry in range(table, factors.table_ptr[factor + 1]):
         term = factors.log_values[entry]
         for other in range(first, last):
             if other != edge:
@@ -70,12 +78,6 @@ def _send_to_variable(factors: Factors, graph: Incidence, to_variable: Floats, s
             if digits[other - first] < graph.message_ptr[other + 1] - graph.message_ptr[other]:
                 break
             digits[other - first] = 0
-    normalise(state.scratch, np.int64(0), card)
-    change = 0.0
-    for x in range(card):
-        change = max(change, _distance(state.scratch[x], to_variable[start + x]))
-        to_variable[start + x] = state.scratch[x]
-    return change
 
 
 @kernel
@@ -88,9 +90,14 @@ def visit_variables(
     """
     residual = 0.0
     for variable in order:
+        card = factors.cards[variable]
         for k in range(graph.edges.ptr[variable], graph.edges.ptr[variable + 1] if receive else 0):
-            residual = max(residual, _send_to_variable(factors, graph, to_variable, state, graph.edges.items[k]))
-        residual = max(residual, _send_to_factors(graph, to_variable, state, variable))
-        if residual == np.inf:
+            edge = graph.edges.items[k]
+            _send_to_variable(factors, graph, state, edge, card)
+            normalise(state.scratch, np.int64(0), card)
+            residual = _adopt(state.scratch, card, to_variable, graph.message_ptr[edge], residual)
+        _send_to_factors(graph, to_variable, state, variable)
+        if normalise(state.scratch, np.int64(0), card) == -np.inf:
             return residual, variable
+        residual = _adopt(state.scratch, card, state.beliefs, graph.state_ptr[variable], residual)
     return residual, -1

@@ -14,7 +14,9 @@ from pgmpy_glc.kernels.clamped_graph import (
     MESSAGE,
     N_MEMBERS,
     N_VARIABLES,
+    PARTNER,
     SOURCE,
+    STRIDE,
     TABLE,
     Lanework,
     Piece,
@@ -49,7 +51,7 @@ def _scale_to_one(values: Floats, start: int, card: int, smallest: Lanes) -> Lan
     top = splat(_ZERO)
     for at in range(start, start + LANES * card, LANES):
         top = maximum(top, load(values, at))
-        smallest = minimum(smallest, positive_or(load(values, at), smallest))
+        smallest = minimum(smallest, positive_or(load(values, at), splat(1.0)))
     scale = splat(1.0) / top
     for at in range(start, start + LANES * card, LANES):
         store(values, at, load(values, at) * scale)
@@ -67,6 +69,25 @@ def _term(piece: Piece, work: Lanework, member: int, entry: int, skipped: int) -
     return term
 
 
+@inlined
+def _message_entry(piece: Piece, work: Lanework, edge: int, card: int, x: int) -> Lanes:
+    """Σ ψ_I Π_{j≠i} n_{j→I} over the entries in which the edge's variable has state `x`."""
+    member, stride, total = piece.edges[edge, MEMBER], piece.edges[edge, STRIDE], splat(0.0)
+    size, entry = piece.members[member, ENTRIES], x * stride
+    if piece.members[member, ARITY] == 2:
+        at, table = piece.edges[piece.edges[edge, PARTNER], MESSAGE], piece.members[member, TABLE]
+        last, step = (size, card) if stride == 1 else (entry + stride, 1)
+        while entry < last:
+            total += load(work.tables, table + LANES * entry) * load(work.to_factor, at)
+            entry, at = entry + step, at + LANES
+        return total
+    while entry < size:
+        for inner in range(stride):
+            total += _term(piece, work, member, entry + inner, piece.edges[edge, AXIS])
+        entry += stride * card
+    return total
+
+
 @subroutine
 def _sweep(piece: Piece, work: Lanework, backwards: bool, share: float, smallest: Lanes) -> tuple[Lanes, Lanes]:
     """Per variable: m_{I→i} ← Σ ψ_I Π_{j≠i} n_{j→I}, of which `share` is taken; then n_{i→I} ← h_i Π_{J≠I} m_{J→i}.
@@ -79,32 +100,28 @@ def _sweep(piece: Piece, work: Lanework, backwards: bool, share: float, smallest
         first, last = piece.variables[row, FIRST_EDGE], piece.variables[row + 1, FIRST_EDGE]
         card = piece.variables[row, CARD]
         for edge in range(first, last if share > 0 else first):
-            member, axis, message = piece.edges[edge, MEMBER], piece.edges[edge, AXIS], piece.edges[edge, MESSAGE]
+            message, top = piece.edges[edge, MESSAGE], splat(_ZERO)
+            for x in range(card):
+                total = _message_entry(piece, work, edge, card, x)
+                store(work.scratch, LANES * x, total)
+                top, smallest = maximum(top, total), minimum(smallest, positive_or(total, splat(1.0)))
+            scale = splat(1.0) / top
             for x in range(0, LANES * card, LANES):
-                store(work.scratch, x, splat(0.0))
-            for entry in range(piece.members[member, ENTRIES]):
-                x = (
-                    piece.slots[piece.members[member, FIRST_SLOT] + entry * piece.members[member, ARITY] + axis]
-                    - message
-                )
-                store(work.scratch, x, load(work.scratch, x) + _term(piece, work, member, entry, axis))
-            smallest = _scale_to_one(work.scratch, np.int64(0), card, smallest)
-            for x in range(0, LANES * card, LANES):
-                new, old = load(work.scratch, x), load(work.to_variable, message + x)
+                new, old = load(work.scratch, x) * scale, load(work.to_variable, message + x)
                 change = maximum(change, maximum(new - old, old - new))
-                store(work.to_variable, message + x, splat(share) * new + splat(1 - share) * old)
+                store(work.to_variable, message + x, new if share == 1 else splat(share) * new + splat(1 - share) * old)
         for x in range(0, LANES * card, LANES):
             running = load(work.fields, piece.variables[row, FIELD] + x)
             for edge in range(first, last):
                 store(work.to_factor, piece.edges[edge, MESSAGE] + x, running)
                 running *= load(work.to_variable, piece.edges[edge, MESSAGE] + x)
-                smallest = minimum(smallest, positive_or(running, smallest))
+                smallest = minimum(smallest, positive_or(running, splat(1.0)))
             running = splat(1.0)
             for edge in range(last - 1, first - 1, -1):
                 at = piece.edges[edge, MESSAGE] + x
                 store(work.to_factor, at, load(work.to_factor, at) * running)
                 running *= load(work.to_variable, at)
-                smallest = minimum(smallest, positive_or(running, smallest))
+                smallest = minimum(smallest, positive_or(running, splat(1.0)))
         for edge in range(first, last):
             smallest = _scale_to_one(work.to_factor, piece.edges[edge, MESSAGE], card, smallest)
     return change, smallest

@@ -33,7 +33,7 @@ SOURCE, CARD, FIELD, FIRST_EDGE = range(4)
 # Columns of `Piece.members`, after SOURCE. A member with one free variable goes into that variable's field.
 ARITY, ENTRIES, TABLE, FIRST_SLOT, FIRST_ENTRY, FIELD_OF, CLAMPS = range(1, 8)
 # Columns of `Piece.edges`, after SOURCE. Edges are sorted by variable; PARTNER is the member's previous edge.
-MEMBER, AXIS, MESSAGE, PARTNER = range(1, 5)
+MEMBER, AXIS, STRIDE, MESSAGE, PARTNER = range(1, 6)
 _MAX_BINARY_SPREAD = 150.0
 
 
@@ -83,7 +83,7 @@ def allocate(
         np.empty(n_variables, np.int64),
         np.empty((n_edges + 1, 4), np.int64),
         np.empty((n_members, 8), np.int64),
-        np.empty((n_edges, 5), np.int64),
+        np.empty((n_edges, 6), np.int64),
         np.empty(n_entries, np.int64),
         np.empty(n_slots, np.int64),
         np.empty((n_edges, LANES + 1), np.int64),
@@ -155,7 +155,8 @@ def lay_out(tables: Tables, members: Ints, clamped: Ints, piece: Piece) -> bool:
                     piece.variables[row, FIRST_EDGE] -= 1
                     index = piece.variables[row, FIRST_EDGE]
                     edge = piece.edges[index]
-                    edge[SOURCE], edge[MEMBER], edge[AXIS], edge[MESSAGE] = source, k, axis, message
+                    edge[SOURCE], edge[MEMBER], edge[MESSAGE] = source, k, message
+                    edge[AXIS], edge[STRIDE] = axis, size
                     if previous >= 0:
                         edge[PARTNER], piece.edges[previous, PARTNER] = previous, index
                     message, previous = message + LANES * card, index

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pgmpy_glc.kernels.execute import LOG_SAFE, Operations, contract, contract_logs
-from pgmpy_glc.kernels.jit import inlined, kernel, subroutine
+from pgmpy_glc.kernels.jit import inlined, kernel
 from pgmpy_glc.kernels.layout import Floats, Ints, Ragged
 from pgmpy_glc.kernels.logs import floored, log_add, normalise
 
@@ -49,7 +49,7 @@ class SweepState(NamedTuple):
     scratch: Floats  # 2 rows
 
 
-@subroutine
+@inlined
 def _pass_down_and_up(templates: Templates, inner: int, last: int, upward: bool, scratch: Floats) -> None:
     """b(ρ) = geometric mean of μ_{parent→ρ} in row 0; then b_eff(ρ′) = b(ρ′)·Π b_eff(ρ) / μ_{ρ′→ρ} in row 1."""
     nodes, links, maps = templates
@@ -80,7 +80,7 @@ def _pass_down_and_up(templates: Templates, inner: int, last: int, upward: bool,
                     scratch[1, nodes[parent, NODE_START] + entry] += scratch[1, nodes[node, NODE_START] + x] - mu
 
 
-@subroutine
+@inlined
 def _publish(plan: Corrections, group: int, upward: bool, in_logs: bool, b: Floats, state: SweepState) -> bool:
     """Write Π_ρ b(ρ)^cn(ρ) into memory, as one operand per top. Returns whether plain numbers can hold them."""
     nodes, tops, scratch, operands = plan.templates.nodes, plan.tops, state.scratch, state.operands
@@ -116,7 +116,7 @@ def _log_at(memory: Floats, address: int, in_logs: bool) -> float:
     return memory[address] if in_logs else math.log(memory[address])
 
 
-@subroutine
+@inlined
 def _update(plan: Corrections, top: int, in_logs: bool, b: Floats, state: SweepState) -> float:
     """b(D) ← b_eff(D) · (geometric mean of the numerators) / denominator. Returns the change in probability, or inf.
 

@@ -33,7 +33,7 @@ PHASE, QUERY, WORK, STEP_FIELDS = range(4, 8)  # the columns of an emitted step,
 
 # Columns of the table of tensors. Tensor 0 is the number one.
 _AXES, _N_AXES, _SIZE, _LEFT, _RIGHT, _MASK, _PRODUCTS, _NEXT = range(8)
-_PHASE, _QUERY, _WORK, _LAST_USE, _ADDRESS, _TENSOR_FIELDS = range(8, 14)
+_PHASE, _QUERY, _WORK, _PATTERN, _LAST_USE, _ADDRESS, _TENSOR_FIELDS = range(8, 15)
 # Columns of the table of tree nodes. A stored _UP or _DOWN message is valid while its epoch is the current one.
 _PARENT, _TABLE, _ABSENT, _UP, _UP_EPOCH, _DOWN, _DOWN_EPOCH, _NODE_FIELDS = range(8)
 # Columns of the table of variables.
@@ -68,6 +68,13 @@ class Emitted(NamedTuple):
     result_address: Ints  # per query
     largest: Floats  # per network: entries in its largest table; above `max_size`, nothing was emitted for it
 
+    @staticmethod
+    def sized(n_factors: int, n_networks: int, n_queries: int, room: int) -> Emitted:
+        patterns = Patterns(np.empty(16 * room + (1 << 18), np.int32), np.zeros(min(room, 1 << 16) | 1, np.int64))
+        patterns.pool[0] = 1
+        steps = np.empty((room, STEP_FIELDS), np.int64)
+        return Emitted(steps, patterns, np.full(n_factors, -1), np.empty(n_queries, np.int64), np.zeros(n_networks))
+
 
 class Workspace(NamedTuple):
     counters: Ints
@@ -83,11 +90,11 @@ class Workspace(NamedTuple):
     freed: Ints  # linked lists of (address, next row)
 
     @staticmethod
-    def sized(n_variables: int, n_factors: int, n_leaves: int, n_tensors: int, n_steps: int) -> Workspace:
+    def sized(n_variables: int, n_factors: int, n_leaves: int, room: int) -> Workspace:
         return Workspace(
             np.zeros(MEMORY + 1, np.int64),
-            np.empty((n_tensors, _TENSOR_FIELDS), np.int64),
-            np.empty((8 * n_tensors + 512, 3), np.int64),
+            np.empty((room, _TENSOR_FIELDS), np.int64),
+            np.empty((8 * room + 512, 3), np.int64),
             np.empty((256, AXIS_FIELDS), np.int64),
             np.zeros((2 * n_leaves + 1, _NODE_FIELDS), np.int64),
             np.empty(2 * n_leaves + 1, np.int64),
@@ -95,8 +102,24 @@ class Workspace(NamedTuple):
             np.zeros((n_variables, _VARIABLE_FIELDS), np.int64),
             np.empty(n_factors, np.int64),
             np.full(64, -1, np.int64),
-            np.empty((n_steps, 2), np.int64),
+            np.empty((room, 2), np.int64),
         )
+
+
+def enlarged(out: Emitted, work: Workspace) -> tuple[Emitted, Workspace]:
+    """The same state with twice the room. Pages that are never written cost no memory."""
+
+    def doubled(array: np.ndarray, used: int) -> np.ndarray:
+        larger = np.empty((2 * len(array), *array.shape[1:]), array.dtype)
+        larger[:used] = array[:used]
+        return larger
+
+    patterns = out.patterns._replace(pool=doubled(out.patterns.pool, out.patterns.pool[0]))
+    return out._replace(steps=doubled(out.steps, work.counters[N_STEPS]), patterns=patterns), work._replace(
+        tensors=doubled(work.tensors, 0),
+        scope_rows=doubled(work.scope_rows, 0),
+        freed=doubled(work.freed, work.counters[_N_FREED]),
+    )
 
 
 @inlined
@@ -307,8 +330,13 @@ def _size_class(size: int) -> int:
 def _write_steps(cards: Ints, settings: Settings, out: Emitted, work: Workspace) -> None:
     """Turn the tensors that some result needs into steps, and give them memory."""
     tensors, counters = work.tensors, work.counters
+    counters[_FULL] = counters[N_STEPS] + counters[_N_TENSORS] > len(out.steps)
     for tensor in range(counters[_N_TENSORS] - 1, 0, -1):
         if tensors[tensor, _LEFT] >= 0 and tensors[tensor, _LAST_USE] >= 0:
+            tensors[tensor, _PATTERN] = _pattern_of(cards, out, work, tensor)
+            if counters[_FULL] or tensors[tensor, _PATTERN] < 0:
+                counters[_FULL] = 1
+                return
             for side in range(2):
                 operand = tensors[tensors[tensor, _LEFT + side]]
                 passing = settings.recycle and operand[_LEFT] >= 0 and operand[_PHASE] == tensors[tensor, _PHASE]
@@ -317,10 +345,6 @@ def _write_steps(cards: Ints, settings: Settings, out: Emitted, work: Workspace)
         record = tensors[tensor]
         if record[_LEFT] < 0 or record[_LAST_USE] < 0:
             continue
-        pattern = _pattern_of(cards, out, work, tensor)
-        if pattern < 0 or counters[N_STEPS] == len(out.steps):
-            counters[_FULL] = 1
-            return
         power, pinned = _size_class(record[_SIZE]), record[_LAST_USE] == _PINNED
         block = work.free_blocks[power]
         if block >= 0 and not pinned:
@@ -332,7 +356,7 @@ def _write_steps(cards: Ints, settings: Settings, out: Emitted, work: Workspace)
             counters[MEMORY] = record[_ADDRESS] + (record[_SIZE] if pinned else 1 << power)
         step = out.steps[counters[N_STEPS]]
         counters[N_STEPS] += 1
-        step[OUT], step[PATTERN] = record[_ADDRESS], pattern
+        step[OUT], step[PATTERN] = record[_ADDRESS], record[_PATTERN]
         step[A], step[B] = tensors[record[_LEFT], _ADDRESS], tensors[record[_RIGHT], _ADDRESS]
         step[PHASE], step[QUERY], step[WORK] = record[_PHASE], record[_QUERY], record[_WORK]
         for side in range(2):
@@ -378,14 +402,17 @@ def emit_steps(
     settings: Settings,
     out: Emitted,
     work: Workspace,
-) -> bool:
-    """Append the steps that answer all queries to `out`. Returns False if some array proved too small.
+    span: tuple[int, int],
+) -> int:
+    """Append to `out` the steps that answer the queries of the networks in `span`.
+
+    Returns the first network not done, which is before the span's end if some array must grow first.
 
     Every network needs a member, and some member must have each wanted variable.
     """
     cards, counters, variables, nodes = factors.cards, work.counters, work.variables, work.nodes
-    counters[MEMORY] = ONE_ADDRESS + 1
-    for k in range(len(queries.ptr) - 1):
+    counters[MEMORY], counters[_FULL] = max(counters[MEMORY], ONE_ADDRESS + 1), 0
+    for k in range(span[0], span[1]):
         first, last = networks.members.ptr[k], networks.members.ptr[k + 1]
         keep = networks.keep.items[networks.keep.ptr[k] : networks.keep.ptr[k + 1]]
         _open_network(factors, settings, out, work, networks.members.items[first:last], merges[first:last])
@@ -420,12 +447,12 @@ def emit_steps(
                 nodes[work.leaf_of[factor], _ABSENT] = 0
                 _count_holders(work, work.leaf_of[factor], np.int64(1))
             if counters[_FULL]:
-                return False
+                return k
         out.largest[k] = counters[_LARGEST]
         if counters[_LARGEST] <= settings.max_size:
             _write_steps(cards, settings, out, work)
+            if counters[_FULL]:
+                return k
             for query in range(queries.ptr[k], queries.ptr[k + 1]):
                 out.result_address[query] = work.tensors[out.result_address[query], _ADDRESS]
-        if counters[_FULL]:
-            return False
-    return True
+    return span[1]

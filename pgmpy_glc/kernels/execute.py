@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from pgmpy_glc.kernels.jit import inlined, kernel, subroutine
 from pgmpy_glc.kernels.layout import Factors, Floats, Ints
+from pgmpy_glc.kernels.logs import log_add
 from pgmpy_glc.kernels.patterns import (
     ALONG_A,
     ALONG_B,
@@ -231,18 +232,16 @@ def _operands_of(pool: Offsets, pattern: int, entry: int) -> tuple[int, int]:
 def _reduce_logs(pool: Offsets, pattern: int, memory: Floats, a: int, b: int, maximise: bool) -> tuple[float, int, int]:
     """Sum or maximise the terms of one output entry. Also returns the addresses that make its largest term."""
     _, _, sum_outer, sum_inner, end = _lists(pool, pattern)
-    top, total, best_a, best_b = -np.inf, 1.0, a, b
+    top, total, best_a, best_b = -np.inf, -np.inf, a, b
     for s in range(sum_outer, sum_inner, 2):
         for t in range(sum_inner, end, 2):
             for k in range(pool[pattern + RUN] if pool[pattern + MODE] == DOT else 1):
                 i, j = a + pool[s] + pool[t] + k, b + pool[s + 1] + pool[t + 1] + k
                 term = memory[i] + memory[j]
-                if not maximise and min(top, term) > -np.inf:
-                    ratio = math.exp(-abs(term - top))
-                    total = total * ratio + 1 if term > top else total + ratio
+                total = total if maximise else log_add(total, term)
                 if term > top:
                     top, best_a, best_b = term, i, j
-    return (top + math.log(total) if total > 1 else top), best_a, best_b
+    return (top if maximise else total), best_a, best_b
 
 
 @kernel

@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from numpy.polynomial import Polynomial
 
 from pgmpy_glc.kernels.jit import inlined, subroutine
 from pgmpy_glc.kernels.layout import Floats
@@ -11,11 +12,34 @@ from pgmpy_glc.kernels.layout import Floats
 # probability, keeps it from overflowing to -inf, which would be a false zero.
 LOG_FLOOR = -1e12
 
+_STEPS, _REACH, _TERMS = 16, 38, 8  # beyond the reach, the smaller term is below the rounding of the larger
+
+
+def _taylor_table() -> Floats:
+    """The Taylor coefficients of log(1 + exp(-d)) about d = 0, 1 / _STEPS, ... They are exact to rounding."""
+    d = np.arange(_REACH * _STEPS + 1) / _STEPS
+    columns, derivative = [np.log1p(np.exp(-d))], Polynomial([0, -1])  # in s = 1 / (1 + exp(d)), with s' = s² - s
+    for order in range(1, _TERMS):
+        columns.append(derivative(1 / (1 + np.exp(d))) / math.factorial(order))
+        derivative = derivative.deriv() * Polynomial([0, -1, 1])
+    return np.column_stack(columns)
+
+
+_TAYLOR = _taylor_table()
+
 
 @inlined
 def log_add(a: float, b: float) -> float:
-    high, low = max(a, b), min(a, b)
-    return high if low == -np.inf else high + math.log(1 + math.exp(low - high))
+    """log(exp(a) + exp(b)), from a table: a few times faster than calling exp and log."""
+    high, gap = max(a, b), abs(a - b)
+    if not gap < _REACH:  # also the NaN of two zeros
+        return high
+    k = np.int64(gap * _STEPS + 0.5)
+    t = gap - k * (1 / _STEPS)
+    square = t * t
+    low_terms = _TAYLOR[k, 0] + _TAYLOR[k, 1] * t + (_TAYLOR[k, 2] + _TAYLOR[k, 3] * t) * square
+    high_terms = _TAYLOR[k, 4] + _TAYLOR[k, 5] * t + (_TAYLOR[k, 6] + _TAYLOR[k, 7] * t) * square
+    return high + (low_terms + high_terms * (square * square))
 
 
 @inlined
@@ -31,10 +55,9 @@ def normalise(values: Floats, start: int, stop: int) -> float:
         top = max(top, values[at])
     if top == -np.inf:
         return top
-    total = 0.0
+    total = values[start] - top
+    for at in range(start + 1, stop):
+        total = log_add(total, values[at] - top)
     for at in range(start, stop):
-        total += 1.0 if values[at] == top else math.exp(values[at] - top)
-    log_total = math.log(total)
-    for at in range(start, stop):
-        values[at] = floored(values[at] - top - log_total)
-    return top + log_total
+        values[at] = floored(values[at] - top - total)
+    return top + total

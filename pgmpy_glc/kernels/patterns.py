@@ -69,7 +69,8 @@ def find_pattern(patterns: Patterns, axes: Ints, n_axes: int) -> int:
 
     start = pool[0] + _KEY_FIELDS * n_axes
     end = start + HEADER
-    if end + 8 > len(pool):
+    room = min(len(pool), 2**31) - 8
+    if end > room:
         return -1
     for k in range(n_axes):
         for field in range(_KEY_FIELDS):
@@ -87,7 +88,7 @@ def find_pattern(patterns: Patterns, axes: Ints, n_axes: int) -> int:
             if (axes[k, KEPT] == 1) != kept:
                 continue
             if (passed < _MIN_INNER or passed * passed < size) == inner:
-                if end + 2 * length * axes[k, CARD] + 8 > len(pool):
+                if end + 2 * length * axes[k, CARD] > room:
                     return -1
                 for at in range(end + 2 * length, end + 2 * length * axes[k, CARD], 2):
                     pool[at] = pool[at - 2 * length] + axes[k, STRIDE_A]

@@ -9,7 +9,6 @@ This relies on numba's internals, so `jit` uses it only with the versions it was
 pipeline, which is slower to compile and gives the same results.
 """
 
-import gc
 from collections.abc import Callable
 from typing import Any, ClassVar
 
@@ -170,13 +169,7 @@ class KernelCompiler(CompilerBase):
         self.state.library = self.library_class(self.state.targetctx.codegen(), function.__qualname__)
         self.state.library.enable_object_caching()
         self.state.typingctx = _RememberedTyping(self.state.typingctx)
-        collecting = gc.isenabled()
-        gc.disable()  # the compiler's many objects would set off scans of everything that pgmpy has imported
-        try:
-            return super().compile_extra(function)
-        finally:
-            if collecting:
-                gc.enable()
+        return super().compile_extra(function)
 
 
 class SubroutineCompiler(KernelCompiler):

@@ -44,7 +44,7 @@ def _ratio(a: float, b: float) -> float:
     return a - b if min(a, b) > -np.inf else -np.inf
 
 
-@subroutine
+@inlined
 def _absorb_below(tree: Tree, work: TreeWork, variable: int) -> float:
     """Multiply a table by what lies below, make it a conditional, and send its sums up. Returns them for a root."""
     row = tree.variables[variable]
@@ -84,7 +84,7 @@ def calibrate(tree: Tree, state: Floats, work: TreeWork) -> tuple[float, int]:
     return log_z, -1
 
 
-@subroutine
+@inlined
 def _descend(tree: Tree, work: TreeWork, variable: int) -> None:
     """A variable's marginal, from its parent's."""
     row = tree.variables[variable]
@@ -102,7 +102,7 @@ def tree_marginals(tree: Tree, work: TreeWork) -> None:
         _descend(tree, work, variable)
 
 
-@subroutine
+@inlined
 def _tilt(factors: Factors, tree: Tree, site: int, first_entry: int, state: Floats, work: TreeWork) -> None:
     """Add to `tilted` the edge marginals of ψ·q / site, with all the factor's variables but the last clamped."""
     first, last, factor = tree.node_ptr[site], tree.node_ptr[site + 1], tree.off_tree[site]

@@ -5,7 +5,7 @@ import numpy as np
 from pgmpy_glc.kernels.layout import Floats, Ints
 
 
-def each(values: Floats, ptr: Ints) -> Floats:
+def each(values: np.ndarray, ptr: Ints) -> np.ndarray:
     """Repeat one value per table for each of its entries."""
     return values.repeat(ptr[1:] - ptr[:-1])
 

@@ -14,10 +14,10 @@ from pgmpy_glc.model.conditioning import Conditioned, numbered_as
 from pgmpy_glc.model.factor_model import FactorModel
 from pgmpy_glc.planning.ladder import OUT_OF_TIME, Ladder, bounded_bp
 from pgmpy_glc.planning.layouts import glc_layout, rich_layout
-from pgmpy_glc.planning.method import SLOW_SECONDS, Method
+from pgmpy_glc.planning.method import Method
 from pgmpy_glc.planning.plan import Plan
 from pgmpy_glc.planning.shrinking import shrink
-from pgmpy_glc.runtime.job import Job
+from pgmpy_glc.runtime.job import SLOW_SECONDS, Job
 from pgmpy_glc.solvers import bp, exact
 from pgmpy_glc.solvers.exact import ExactPlan
 from pgmpy_glc.solvers.solution import Solution
@@ -83,7 +83,7 @@ class Default(Method):
         model = problem.model
         if not job.deadline.limited:
             return self._solve_planned(model, exact.plan_exact(model, self.budget.exact, job), None, job)
-        start = bounded_bp(model, self.budget.approximate, job.within(0.5 * job.deadline.remaining))
+        start = bounded_bp(model, self.budget.approximate, job.within(0.4 * job.deadline.remaining))
         best = replace(start[0], notes=(OUT_OF_TIME,))
         with suppress(OutOfTime):
             try:
@@ -140,6 +140,9 @@ class Default(Method):
 
     def _approximate(self, model: FactorModel, start: tuple[Solution, Beliefs] | None, job: Job) -> Solution:
         """`start` is a BP run on `model`, if there has been one."""
+        if start is not None and not start[0].converged:  # it had only a share of the time
+            resumed = bounded_bp(model, self.budget.approximate, job, start[1].messages)
+            start = resumed if resumed[0].residual < start[0].residual else start
         try:
             shrunk = shrink(model, job)
             if shrunk is None:

@@ -16,7 +16,7 @@ from pgmpy_glc.kernels.layout import Floats, Ragged, ints
 from pgmpy_glc.model.beliefs import Beliefs
 from pgmpy_glc.model.factor_model import FactorModel, table_sizes
 from pgmpy_glc.planning.layouts import Layout, sweep_costs
-from pgmpy_glc.runtime.job import Job
+from pgmpy_glc.runtime.job import FAST_SECONDS, Job
 from pgmpy_glc.solvers import bp
 from pgmpy_glc.solvers.corrected import TYPICAL_SWEEPS, Corrector, compile_sweeps
 from pgmpy_glc.solvers.region_beliefs import RegionBeliefs
@@ -26,7 +26,7 @@ _LEAST_BALL, _FIRST_BALL, _GROWTH, _LAST_GROWTH = 8, 24, 2.5, 1.5
 _BLOCKS = (2**14, 2**10, 2**7, 2**4)  # the most states of a perimeter that one table may join
 _FIRST_SHARE, _RICH_SHARE, _TRIFLE = 0.2, 0.3, 0.03  # of the budget
 _COST_PER_VARIABLE = 3e5  # that the first rung may spend whatever the budget, since its cost is linear
-_SAMPLE = 32
+_SAMPLE, _SAMPLE_PERIMETER = 32, 256  # the most regions in a sample, and the most variables around them
 _EXACT_RATIO = 8.0
 _CAVITY_SWEEPS = 90
 _NO_LIMIT = 1e18
@@ -61,9 +61,11 @@ class Reached(NamedTuple):
         return self.beliefs.of_factors[Ragged(model.table_ptr, factors).positions(factors)]
 
 
-def bounded_bp(model: FactorModel, budget: float, job: Job) -> tuple[Solution, Beliefs]:
+def bounded_bp(model: FactorModel, budget: float, job: Job, start: Floats | None = None) -> tuple[Solution, Beliefs]:
     affordable = max(100, int(_FIRST_SHARE * budget / (bp.sweep_cost(model) + 5e4)))
-    return bp.run_bp(model, replace(job, max_iter=min(job.max_iter, affordable)), patience=min(150, affordable // 5))
+    return bp.run_bp(
+        model, replace(job, max_iter=min(job.max_iter, affordable)), patience=min(150, affordable // 5), start=start
+    )
 
 
 @dataclass
@@ -89,9 +91,10 @@ class Ladder:
         estimator = Estimator(ball, _EXACT_RATIO, min(allowance, self.budget) / len(cover), max_block=block)
         # Hubs are few and dear, so the largest perimeters are measured apart from the sample.
         by_size = np.argsort(-cover.perimeters.lengths, kind="stable")
-        largest, rest = by_size[: _SAMPLE // 4], by_size[_SAMPLE // 4 :]
+        size = int(np.clip(_SAMPLE_PERIMETER / max(cover.perimeters.lengths.mean(), 1), 4, _SAMPLE))
+        largest, rest = by_size[: size // 4], by_size[size // 4 :]
         cost, largest_table = TYPICAL_SWEEPS * sweep_costs(self.model, cover, block).sum(), 1.0
-        for rows, count in ((rest[:: len(rest) // _SAMPLE + 1], len(rest)), (largest, len(largest))):
+        for rows, count in ((rest[:: len(rest) // size + 1], len(rest)), (largest, len(largest))):
             if count and cost <= allowance:
                 try:
                     sample = plan_pieces(self.model, cover.take(ints(rows)), estimator, job)
@@ -99,6 +102,7 @@ class Ladder:
                     return None
                 cost += (sample.cost + MEMBER_COST * len(sample.pieces.members.items)) * count / len(rows)
                 largest_table = max(largest_table, sample.largest_table)
+                self._left -= 0.2 * min(sample.cost, estimator.exact_cost * len(rows))  # the search for its trees
         return Rung(layout, estimator, cost, largest_table) if cost <= allowance else None
 
     def _fit(
@@ -163,6 +167,8 @@ class Ladder:
 
         Also returns whether every cavity was computed exactly within its ball.
         """
+        if FAST_SECONDS * rung.cost > self.job.deadline.remaining:
+            raise OutOfTime
         layout, limit = rung.layout, math.inf if forced else max(rung.cost, self._left)
         estimator = replace(rung.estimator, max_sweeps=_CAVITY_SWEEPS, max_overrun=0.5 * limit)
         while True:

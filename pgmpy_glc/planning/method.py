@@ -9,11 +9,9 @@ from dataclasses import dataclass, field, replace
 from pgmpy_glc.errors import OutOfTime
 from pgmpy_glc.model.conditioning import Conditioned
 from pgmpy_glc.planning.plan import Plan
-from pgmpy_glc.runtime.job import Job
+from pgmpy_glc.runtime.job import SLOW_SECONDS, Job
 from pgmpy_glc.solvers import bp
 from pgmpy_glc.solvers.solution import Solution
-
-SLOW_SECONDS = 2e-9  # per operation, on a slow machine
 
 
 @dataclass(frozen=True)

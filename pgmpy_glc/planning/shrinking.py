@@ -47,7 +47,11 @@ class Shrunk:
         networks, hidden = Networks(members, Ragged.empty(len(hosts))), self.hidden.take(hosts)
         queries = marginal_queries(hidden.ptr, Ragged.singletons(hidden.items))
         program = compile_program(
-            model.factors, networks, search.greedy(model.factors, networks, search.MIN_DEGREE), queries, job.unbounded()
+            model.factors,
+            networks,
+            search.greedy(model.factors, networks, job.deadline, search.MIN_DEGREE),
+            queries,
+            job.unbounded(),
         )
         expanded[source.states_of(hidden.items)] = program.evaluate(model.factors, job.deadline)
         return tables.normalised(expanded, source.state_ptr)
@@ -117,10 +121,23 @@ class _Groups:
         return left
 
 
+def _looks_shrinkable(model: FactorModel) -> bool:
+    """A pairwise model is not, unless enough variables have at most two neighbours or enough pairs repeat."""
+    if model.scopes.lengths.max() > 2:
+        return True
+    pairs = np.sort(model.scopes.take(np.flatnonzero(model.scopes.lengths == 2)).items.reshape(-1, 2))
+    repeats = len(pairs) - len(np.unique(pairs @ [model.n_variables, 1]))
+    on_chains = np.count_nonzero(np.bincount(pairs.ravel(), minlength=model.n_variables) <= 2)
+    return 4 * (repeats + on_chains) >= _MIN_GAIN * model.n_factors
+
+
 def shrink(model: FactorModel, job: Job) -> Shrunk | None:
     """The smaller model, or None if there is little to gain."""
+    if not _looks_shrinkable(model):
+        return None
     groups = _Groups(model)
     for factor in range(model.n_factors):
+        job.deadline.check()
         if factor in groups.scopes:
             groups.absorb(factor)
     pending = set(range(model.n_variables))
@@ -133,7 +150,7 @@ def shrink(model: FactorModel, job: Job) -> Shrunk | None:
         Ragged.of([sorted(groups.members[group]) for group in groups.scopes]),
         Ragged.of([sorted(scope) for scope in groups.scopes.values()]),
     )
-    trees = search.greedy(model.factors, networks, search.MIN_DEGREE)
+    trees = search.greedy(model.factors, networks, job.deadline, search.MIN_DEGREE)
     if trees.width.max() > max(job.max_table_size, model.sizes.max()):
         return None
     program = compile_program(model.factors, networks, trees, keep_queries(networks), job.unbounded())

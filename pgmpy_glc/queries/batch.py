@@ -16,7 +16,7 @@ from pgmpy_glc.model.factor_model import FactorModel, safe_log, shapes_only
 from pgmpy_glc.planning.method import Method
 from pgmpy_glc.queries.marginals import infer
 from pgmpy_glc.runtime.clock import Deadline
-from pgmpy_glc.runtime.job import CALL_COST, Job, batches
+from pgmpy_glc.runtime.job import CALL_COST, Job, batches, task_cost
 from pgmpy_glc.solvers import exact
 
 UNOBSERVED = -1
@@ -114,7 +114,7 @@ def batch_marginals(
     always_observed = np.isin(wanted, columns[(rows != UNOBSERVED).all(axis=0)]).any()
     compiled = _compile(model, columns, distinct, wanted, job) if method.simplifies and not always_observed else None
     cost = compiled.program.cost + _ROW_OVERHEAD if compiled else _RUN_COST
-    tasks = batches(np.full(len(distinct), cost), job.task_cost(cost * len(distinct)))
+    tasks = batches(np.full(len(distinct), cost), task_cost(cost * len(distinct)))
     try:
         if compiled:
             parts = list(job.map("Rows", _evaluate_rows, compiled, tasks, cost * len(distinct)))

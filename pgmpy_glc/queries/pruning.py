@@ -21,7 +21,7 @@ _MIN_GAIN = 0.1  # the share of the variables that must go
 def _is_cheap(model: FactorModel, evidence: Evidence, job: Job) -> bool:
     def measure() -> bool:
         rest = condition(model, evidence, propagate=False).model
-        trees = greedy(rest.factors, component_networks(rest)[0])
+        trees = greedy(rest.factors, component_networks(rest)[0], job.deadline)
         return bool(trees.cost.sum() <= CALL_COST and trees.width.max(initial=0) <= job.max_table_size)
 
     key = "is cheap", model.structure, frozenset(evidence), job.max_table_size

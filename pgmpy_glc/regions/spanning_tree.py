@@ -2,29 +2,36 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
 from itertools import combinations
 
 import numpy as np
-from networkx.utils import UnionFind
 
-from pgmpy_glc.kernels.layout import Floats, Ints, Ragged, ints
+from pgmpy_glc.kernels.layout import Floats, Ints, Ragged, ints, offsets, spans
 from pgmpy_glc.model import tables
-from pgmpy_glc.model.factor_model import FactorModel
+from pgmpy_glc.model.factor_model import FactorModel, safe_log
 
 
 def pair_model(model: FactorModel) -> FactorModel:
     """For each pair of neighbours: the product of the marginals on it of the factors that hold both."""
-    parts = defaultdict(list)
-    for factor, scope in enumerate(model.scope_lists):
-        for i, j in combinations(range(len(scope)), 2):
-            table = model.log_table(factor)
-            i, j = (i, j) if scope[i] < scope[j] else (j, i)
-            if len(scope) > 2:
-                table = np.logaddexp.reduce(table, axis=tuple(set(range(len(scope))) - {i, j}))
-            parts[scope[i], scope[j]].append(table if i < j else table.T)
-    log_values = [np.zeros(0), *(sum(each[1:], each[0]).ravel() for each in parts.values())]
-    return FactorModel(model.cards, Ragged.of(list(parts)), np.concatenate(log_values))
+    n, cards, variables = model.n_variables, model.cards, model.scopes.items
+    values = np.exp(
+        model.log_values - tables.each(tables.log_peaks(model.log_values, model.table_ptr), model.table_ptr)
+    )
+    axes, codes, parts = list(model.axes()), [np.zeros(0, np.int64)], [np.zeros(0)]
+    for near, far in combinations(range(len(axes)), 2):
+        entries, edges, states, _ = axes[far]
+        other_states = axes[near][2][axes[near][0].searchsorted(entries)]
+        u, v = variables[edges], variables[edges + far - near]
+        first = np.diff(edges, prepend=-1) > 0
+        cell = np.where(u < v, states * cards[v] + other_states, other_states * cards[u] + states)
+        u, v = u[first], v[first]
+        codes.append(np.minimum(u, v) * n + np.maximum(u, v))
+        parts.append(np.bincount(offsets(cards[u] * cards[v])[first.cumsum() - 1] + cell, values[entries]))
+    unique, pair = np.unique(np.concatenate(codes), return_inverse=True)
+    scopes = np.column_stack(np.divmod(unique, n))
+    sizes = cards[scopes].prod(axis=1)
+    log_values = np.bincount(spans(offsets(sizes)[pair], sizes[pair]), safe_log(np.concatenate(parts)))
+    return FactorModel(cards, Ragged(2 * np.arange(len(unique) + 1), scopes.ravel()), log_values.astype(np.float64))
 
 
 def mutual_information(pairs: FactorModel, fields: Floats) -> Floats:
@@ -43,11 +50,14 @@ def mutual_information(pairs: FactorModel, fields: Floats) -> Floats:
 
 def spanning_forest(pairs: FactorModel, weights: Floats) -> tuple[Ints, Ints]:
     """Kruskal's heaviest forest, as each variable's parent (-1 for a root) and an order with parents first."""
-    joined, chosen = UnionFind(), []
+    tree_of, chosen = [[variable] for variable in range(pairs.n_variables)], []
     for pair in np.argsort(-weights, kind="stable").tolist():
         a, b = pairs.scope_lists[pair]
-        if joined[a] != joined[b]:
-            joined.union(a, b)
+        if tree_of[a] is not tree_of[b]:
+            small, large = sorted((tree_of[a], tree_of[b]), key=len)
+            large += small
+            for variable in small:
+                tree_of[variable] = large
             chosen.append(pair)
     forest = pairs.selected(ints(chosen))
     order = forest.components()[1]

@@ -63,7 +63,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     )
     parser.add_argument("--quick", action="store_true", help="a few runs of each experiment")
     parser.add_argument(
-        "--time-limit", type=float, metavar="SECONDS", help="for one run; default: 240 in the table, 10 in the figures"
+        "--time-limit", type=float, metavar="SECONDS", help="for one run; default: 120 in the table, 10 in the figures"
     )
     options = parser.parse_args(arguments)
     if options.time_limit is not None and not options.time_limit > 0:

@@ -61,7 +61,7 @@ def experiments(alarm: Any, quick: bool) -> list[Experiment]:
 
     rows = [key for key in PAPER_TABLE if not (quick and key.startswith("cvm") and key != "cvm_loop3")]
     return [
-        Experiment(TABLE, "ALARM", "", [0], 1, rows, 240.0, lambda _, __: alarm),
+        Experiment(TABLE, "ALARM", "", [0], 1, rows, 120.0, lambda _, __: alarm),
         figure(
             "figure3_left",
             "Periodic 6×6 spin glass",

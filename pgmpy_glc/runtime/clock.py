@@ -9,6 +9,7 @@ import time
 from numba.core import event
 
 from pgmpy_glc.errors import OutOfTime
+from pgmpy_glc.runtime.collector import collector_paused
 
 
 class _CompileTimer(event.Listener):
@@ -23,12 +24,14 @@ class _CompileTimer(event.Listener):
         with self._lock:
             if self._depth == 0:
                 self._since = time.monotonic()
+                collector_paused.__enter__()  # the compiler's many objects would set it off again and again
             self._depth += 1
 
     def on_end(self, _: event.Event) -> None:
         with self._lock:
             if self._depth == 1:
                 self._total += time.monotonic() - self._since
+                collector_paused.__exit__()
             self._depth = max(self._depth - 1, 0)
 
     def other_time(self) -> float:

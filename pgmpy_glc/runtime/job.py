@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import pickle
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
@@ -10,7 +11,7 @@ from itertools import pairwise
 from typing import Any, TypeVar
 
 import numpy as np
-from joblib import Parallel, delayed, effective_n_jobs
+from joblib import Parallel, delayed
 from joblib.parallel import get_active_backend
 
 from pgmpy_glc.kernels.layout import Floats
@@ -24,8 +25,8 @@ Result = TypeVar("Result")
 
 # Costs are counted in operations: one is a multiplication and an addition in a contraction, about a nanosecond.
 CALL_COST = 2e7  # of one call into compiled code, so that time limits and Ctrl-C are felt soon
+FAST_SECONDS, SLOW_SECONDS = 2e-10, 2e-9  # per operation, on a fast machine and on a slow one
 _PARALLEL_COST = 4e7  # below this, starting threads costs more than it gains
-_MAX_TASKS = 64  # per worker
 DEFAULT_MAX_TABLE_SIZE = 2**24
 MAX_TABLE_SIZE = 2**31 - 1  # offsets within a table are 32-bit
 
@@ -51,10 +52,6 @@ class Job:
 
     def within(self, seconds: float) -> Job:
         return replace(self, deadline=Deadline(seconds, self.deadline))
-
-    def task_cost(self, total: float) -> float:
-        """How large to make the tasks of work that costs `total`."""
-        return max(CALL_COST, total / (_MAX_TASKS * effective_n_jobs(self.n_jobs))) if total > CALL_COST else CALL_COST
 
     def map(
         self,
@@ -107,6 +104,14 @@ def _ship(value: Any) -> Any:
     """
     client = getattr(get_active_backend()[0], "client", None)
     return value if client is None else client.submit(pickle.loads, pickle.dumps(value, protocol=4), pure=False)
+
+
+def task_cost(total: float) -> float:
+    """How large to make the tasks of work that costs `total`: both their size and their number grow as its root.
+
+    The number of workers plays no part, so that results cannot depend on it.
+    """
+    return max(CALL_COST, math.sqrt(0.1 * CALL_COST * total))
 
 
 def batches(costs: Floats, target: float) -> list[tuple[int, int]]:

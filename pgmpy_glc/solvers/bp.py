@@ -20,7 +20,7 @@ _WARM_UP = 15
 
 def visit_costs(model: FactorModel) -> Floats:
     """What one visit to each variable costs."""
-    per_factor = model.sizes * (12.0 + 2 * model.scopes.lengths) + 40
+    per_factor = model.sizes * (4.0 + 2 * model.scopes.lengths) + 40
     return model.graph.edges.sums(per_factor[model.graph.factor[model.graph.edges.items]])
 
 
@@ -33,7 +33,10 @@ def is_forest(model: FactorModel) -> bool:
     return bool(len(model.scopes.items) == model.n_variables + model.n_factors - n_components)
 
 
-def run_bp(model: FactorModel, job: Job, *, patience: int | None = None) -> tuple[Solution, Beliefs]:
+def run_bp(
+    model: FactorModel, job: Job, *, patience: int | None = None, start: Floats | None = None
+) -> tuple[Solution, Beliefs]:
+    """Run from uniform messages, or go on from those of an earlier run."""
     passing = MessagePassing(model)
     legs = [passing.tour[start:stop] for start, stop in batches(visit_costs(model)[passing.tour], CALL_COST)]
 
@@ -45,7 +48,15 @@ def run_bp(model: FactorModel, job: Job, *, patience: int | None = None) -> tupl
             residual = max(residual, passing.visit(leg, messages, receive=True))
         return residual
 
-    run = iterate(NAME, sweep, uniform_messages(model), np.exp, job, warm_up=_WARM_UP, patience=patience)
+    run = iterate(
+        NAME,
+        sweep,
+        uniform_messages(model) if start is None else start,
+        np.exp,
+        job,
+        warm_up=_WARM_UP if start is None else 2,
+        patience=patience,
+    )
     beliefs = Beliefs(model, run.state)
 
     def joint(variables: Ints, _: Job) -> Floats | None:

@@ -36,7 +36,7 @@ def _ratios(
     loopy = np.flatnonzero(inside.lengths)
     members = Ragged.stacked([inside.joined(unary).take(loopy), inside.where(~at_last).joined(unary).take(loopy)])
     networks = Networks(members, Ragged.empty(members.n_rows))
-    trees = search.greedy(weights.factors, networks)
+    trees = search.greedy(weights.factors, networks, job.deadline)
     fits = ((trees.cost <= allowance) & (trees.width <= job.max_table_size)).reshape(2, -1).all(axis=0)
     networks, trees = search.take(networks, trees, np.flatnonzero(np.tile(fits, 2)))
     program = compile_program(weights.factors, networks, trees, keep_queries(networks), job)

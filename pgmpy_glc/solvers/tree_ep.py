@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pgmpy_glc.errors import Contradiction, TooLarge
-from pgmpy_glc.kernels.layout import Floats, Ints, Ragged, ints, offsets
+from pgmpy_glc.kernels.layout import Floats, Ints, Ragged, offsets
 from pgmpy_glc.kernels.tree_ep import PARENT, TABLE, Tree, TreeWork, calibrate, refine_sites, tree_marginals
 from pgmpy_glc.model import tables
 from pgmpy_glc.model.factor_model import FactorModel
@@ -36,13 +36,26 @@ class TreePlan:
 
 def _subtree(scope: list[int], parent: list[int], rank: list[int]) -> list[int]:
     """The smallest subtree that joins some variables, from the top down."""
-    front, passed = set(scope), []
-    while len(front) > 1:
-        lowest = max(front, key=rank.__getitem__)
-        front.remove(lowest)
-        front.add(parent[lowest])
-        passed.append(lowest)
-    return [*front, *reversed(passed)]
+    nodes, top = {scope[0]}, scope[0]
+    for variable in scope[1:]:
+        while variable not in nodes:
+            if rank[variable] > rank[top]:
+                nodes.add(variable)
+                variable = parent[variable]
+            else:
+                top = parent[top]
+                nodes.add(top)
+    return sorted(nodes, key=rank.__getitem__)
+
+
+def _as_conditionals(edges: FactorModel, parent: Ints, table_ptr: Ints) -> Floats:
+    """Multiply factors on the tree's edges into one table per child, with the parent's axis first."""
+    a, b = (edges.scopes.items[side::2].repeat(edges.sizes) for side in range(2))
+    entry = np.arange(len(a)) - tables.each(edges.table_ptr[:-1], edges.table_ptr)
+    transposed = entry % edges.cards[b] * edges.cards[a] + entry // edges.cards[b]
+    return np.bincount(
+        np.where(parent[b] == a, table_ptr[b] + entry, table_ptr[a] + transposed), edges.log_values, table_ptr[-1]
+    )
 
 
 def plan_tree(model: FactorModel, job: Job) -> TreePlan:
@@ -57,22 +70,21 @@ def plan_tree(model: FactorModel, job: Job) -> TreePlan:
     if parent_cards[widest] * cards[widest] > job.max_table_size:
         raise TooLarge("the tree's table at", [widest], parent_cards[widest] * cards[widest], "raise max_table_size")
     own = fields[model.states_of(np.arange(model.n_variables).repeat(parent_cards))]
-    parents, rank, off_tree, subtrees = parent.tolist(), order.argsort().tolist(), [], []
-    for factor, scope in enumerate(model.scope_lists):
+    pairwise = np.flatnonzero(model.scopes.lengths == 2)
+    a, b = model.scopes.take(pairwise).items.reshape(-1, 2).T
+    on_tree = pairwise[(parent[a] == b) | (parent[b] == a)]
+    own += _as_conditionals(model.selected(on_tree), parent, table_ptr)
+    off_tree = np.delete(np.arange(model.n_factors), np.append(unary, on_tree))
+    parents, rank, subtrees = parent.tolist(), order.argsort().tolist(), []
+    for scope in model.scopes.take(off_tree).lists():
         job.deadline.check()
-        nodes = _subtree(scope, parents, rank)
-        if len(nodes) == 2:
-            table = model.log_table(factor)
-            own[table_ptr[nodes[1]] : table_ptr[nodes[1] + 1]] += (table if scope == nodes else table.T).ravel()
-        elif len(nodes) > 2:
-            off_tree.append(factor)
-            subtrees.append(nodes)
+        subtrees.append(_subtree(scope, parents, rank))
     sites = Ragged.of(subtrees)
     sizes = (parent_cards * cards)[sites.items]
     sizes[sites.ptr[:-1]] = cards[sites.items[sites.ptr[:-1]]]
     site_ptr = offsets(sizes)
     variables = np.column_stack([parent, cards, parent_cards, table_ptr[:-1], model.state_ptr[:-1]])
-    tree = Tree(variables, order, ints(off_tree), sites.ptr, np.column_stack([sites.items, site_ptr[:-1]]))
+    tree = Tree(variables, order, off_tree, sites.ptr, np.column_stack([sites.items, site_ptr[:-1]]))
     clampings = model.sizes[tree.off_tree] / cards[model.scopes.items[model.scopes.ptr[tree.off_tree + 1] - 1]]
     return TreePlan(
         tree, own, int(site_ptr[-1]), _ENTRY_COST * (clampings + 2) * sites.sums(sizes), int(np.diff(table_ptr).max())
