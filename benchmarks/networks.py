@@ -1,6 +1,7 @@
 """pgmpy's own networks beside pyAgrum (the extra `benchmark`), and rows of evidence on ALARM beside pgmpy."""
 
 import multiprocessing
+import resource
 
 import networkx as nx
 import numpy as np
@@ -11,7 +12,7 @@ from pgmpy.inference import VariableElimination
 from pgmpy_glc import GLCInference
 from pgmpy_glc.datasets.networks import load_network, network_names
 
-PEER_SECONDS = 120
+PEER_SECONDS, PEER_BYTES = 60, 12 * 2**30
 
 
 def sampled_evidence(model, rng):
@@ -42,6 +43,7 @@ def lazy_propagation(network, evidence):
 
 
 def peer(model, evidence):
+    resource.setrlimit(resource.RLIMIT_AS, (PEER_BYTES, PEER_BYTES))
     network = to_pyagrum(model)
     return timed(lambda: lazy_propagation(network, evidence))
 
@@ -63,7 +65,7 @@ def all_networks():
                 try:
                     truth, theirs = pool.apply_async(peer, (model, evidence)).get(PEER_SECONDS)
                     beside = theirs, distances(marginals, truth).max()
-                except (multiprocessing.TimeoutError, MemoryError):
+                except Exception:  # out of time or memory, which pyAgrum reports in several ways
                     beside = "did not finish", ""
             row(name, len(evidence), posterior.method, seconds, *beside)
 

@@ -32,7 +32,6 @@ if __name__ == "__main__":
     for name, (model, engine) in CASES.items():
         with tempfile.TemporaryDirectory() as cache:
             command = [sys.executable, "-W", "ignore", "-c", PROGRAM.format(model=model, engine=engine)]
-            runs = [
-                float(subprocess.check_output(command, env={**os.environ, "NUMBA_CACHE_DIR": cache})) for _ in range(4)
-            ]
+            environment = {**os.environ, "NUMBA_CACHE_DIR": cache, "PYTHONDONTWRITEBYTECODE": ""}
+            runs = [float(subprocess.check_output(command, env=environment)) for _ in range(4)]
         row(name, runs[0], sorted(runs[1:])[1])

@@ -58,7 +58,8 @@ def test_uai_results(capsys):
 
 def test_names_stay_text_in_csv(tmp_path, capsys):
     (tmp_path / "a.xdsl").write_text(
-        '<smile id="n"><nodes><cpt id="=1+1"><state id="@a,b"/><state id="-1"/><probabilities>.5 .5</probabilities></cpt></nodes></smile>'
+        '<smile id="n"><nodes><cpt id="=1+1"><state id="@a,b"/><state id="-1"/>'
+        "<probabilities>.5 .5</probabilities></cpt></nodes></smile>"
     )
     assert main(["a.xdsl", "-f", "csv"]) == 0
     assert list(csv.reader(capsys.readouterr().out.splitlines()))[1:] == [

@@ -154,7 +154,7 @@ def test_unconverged_cavity_runs_are_counted():
 
 
 def test_damping_settles_a_frustrated_model():
-    model = on_scopes(list(nx.complete_graph(6).edges) + [(0,)], cards=(2,), strength=0.01)
+    model = on_scopes([*nx.complete_graph(6).edges, (0,)], cards=(2,), strength=0.01)
     for factor in model.factors[:-1]:
         factor.values *= np.exp(-1.5 * np.eye(2))
     assert LoopyBPInference(model).posterior().converged
@@ -207,7 +207,8 @@ def test_plan_runs_nothing_and_prints_its_cost(monkeypatch):
 def test_repeated_queries_reuse_work(alarm, monkeypatch):
     calls = []
     for name in ("run_exact", "compile_program"):
-        monkeypatch.setattr(exact, name, lambda *a, _f=getattr(exact, name), _n=name: calls.append(_n) or _f(*a))
+        original = getattr(exact, name)
+        monkeypatch.setattr(exact, name, lambda *a, _f=original, _n=name: calls.append(_n) or _f(*a))
     engine = GLCInference(alarm)
     engine.query(["HR"], {"BP": "LOW"})
     engine.query(["CO"], {"BP": "LOW"})
@@ -228,7 +229,8 @@ def test_results_do_not_depend_on_the_hash_seed():
 from pgmpy_glc import *
 from pgmpy_glc.datasets import load_network
 model = load_network("alarm")
-for options in ({}, {"regions": "loop", "cavity": "full"}, {"regions": [{"HR", "CO", "BP"}, {"CO", "TPR"}], "cavity": "uniform"}):
+sets = [{"HR", "CO", "BP"}, {"CO", "TPR"}]
+for options in ({}, {"regions": "loop", "cavity": "full"}, {"regions": sets, "cavity": "uniform"}):
     print(GLCInference(model, **options).query({"HR", "PVSAT"}, {"BP": "LOW"}).values.tobytes().hex())
 """
     runs = [

@@ -81,7 +81,11 @@ EXPECTED = {
     },
     "a.fg": {3: {0: 3 / 11, 1: 0, 2: 8 / 11}, 7: {0: 1 / 11, 1: 10 / 11}},
 }
-KEYWORDS = r"\b(BAYES|MARKOV|network|variable|type|discrete|probability|table|net|node|states|potential|data|smile|nodes|cpt|state|id|parents|probabilities|BIF|NETWORK|NAME|VARIABLE|OUTCOME|DEFINITION|FOR|GIVEN|TABLE)\b"
+KEYWORDS = (
+    r"\b(BAYES|MARKOV|network|variable|type|discrete|probability|table|net|node|states|potential|data"
+    r"|smile|nodes|cpt|state|id|parents|probabilities"
+    r"|BIF|NETWORK|NAME|VARIABLE|OUTCOME|DEFINITION|FOR|GIVEN|TABLE)\b"
+)
 FORMS = {
     "clean": str.encode,
     "gzip": lambda text: gzip.compress(text.encode()),
@@ -89,6 +93,8 @@ FORMS = {
     "utf-16": lambda text: text.encode("utf-16"),
     "utf-16 without a mark": lambda text: text.encode("utf-16-be"),
     "cp1252": lambda text: text.encode("cp1252"),
+    "mixed encodings": lambda text: text.encode().replace("è".encode(), b"\xe8"),
+    "mixed accents": lambda text: text.replace("É", "E\u0301", 1).encode(),
     "crlf": lambda text: text.replace("\n", "\r\n").encode(),
     "cr": lambda text: text.replace("\n", "\r").encode(),
     "trailing spaces": lambda text: text.replace("\n", "  \n").rstrip().encode(),
@@ -158,7 +164,7 @@ def test_round_trip(tmp_path_factory, seed, name, scale):
 @pytest.mark.parametrize(
     ("name", "text", "message"),
     [
-        ("a.uai", "", "line 1: the file ends too early"),
+        ("a.uai", "", "line 1: the file is empty"),
         ("a.uai", MARKOV.replace("MARKOV", "MARKOW"), "line 1: expected MARKOV or BAYES"),
         (
             "a.uai",

@@ -16,7 +16,7 @@ from pgmpy_glc.contraction import trees
 from pgmpy_glc.contraction.program import compile_program
 from pgmpy_glc.kernels import anderson, clamped_binary, clamped_general
 from pgmpy_glc.kernels.clamped_graph import Schedule, lay_out
-from pgmpy_glc.kernels.emit import Queries
+from pgmpy_glc.kernels.emit_layout import Queries
 from pgmpy_glc.kernels.heap import Heap, pop, push
 from pgmpy_glc.kernels.jit import KERNEL_OPTIONS
 from pgmpy_glc.kernels.layout import Networks, Ragged, ints

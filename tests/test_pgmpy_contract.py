@@ -83,7 +83,7 @@ def test_predict_with_hundreds_of_missing_variables_and_float_states():
 @every_engine
 @pytest.mark.parametrize("evidence", [{"either": "no", "lung": "yes"}, {"either": "yes", "lung": "no", "tub": "no"}])
 def test_impossible_evidence_names_its_variables(asia, engine_class, evidence):
-    with pytest.raises(ImpossibleEvidenceError, match="either=.*") as raised:
+    with pytest.raises(ImpossibleEvidenceError, match="either=") as raised:
         engine_class(asia).query(["smoke"], evidence)
     assert isinstance(raised.value, ValueError)
     assert set(raised.value.variables) == set(evidence) == set(pickle.loads(pickle.dumps(raised.value)).variables)

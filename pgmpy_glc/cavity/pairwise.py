@@ -7,7 +7,7 @@ run. The two estimates of each pair, from i's runs and from j's, are joined by t
 from __future__ import annotations
 
 from dataclasses import dataclass
-from itertools import combinations
+from itertools import combinations, pairwise
 
 import numpy as np
 
@@ -68,7 +68,7 @@ def _conditioned_runs(model: FactorModel, group: Ints, job: Job) -> tuple[Floats
     cards, selector = model.cards[group], model.n_variables
     ptr, n_runs = offsets(cards), int(cards.sum())
     switches = np.zeros((n_runs, n_runs))
-    for start, stop in zip(ptr[:-1], ptr[1:], strict=True):
+    for start, stop in pairwise(ptr):
         switches[start:stop, start:stop] = safe_log(np.eye(stop - start))
     switched = FactorModel(np.append(model.cards, n_runs), model.scopes, model.log_values)
     switched = switched.extended(Ragged.of([(variable, selector) for variable in group.tolist()]), switches.ravel())
@@ -83,7 +83,7 @@ def _conditioned_runs(model: FactorModel, group: Ints, job: Job) -> tuple[Floats
         stop = min(first + LANES, n_runs)
         unconverged += run_general(plain, clamper.piece, first, stop, schedule, clamper.work, log_z[first:])[0]
         beliefs[first : first + LANES] = safe_log(clamper.work.fields.reshape(-1, LANES)[rows].T)
-    # Unlike log Z, a belief can be spoilt by underflow without the kernel's noticing; only a model with zeros has zeros.
+    # Underflow can spoil a belief and leave log Z sound, so zeros are not trusted in a model with tiny entries.
     doubtful = (log_z[:n_runs] == np.inf) | (np.isneginf(beliefs[:n_runs]) > np.isneginf(switches)).any(axis=1) & (
         plain.values[plain.values > 0].min() < 1e-30
     )

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -37,7 +37,7 @@ class Overrun(Exception):
 class Estimator:
     """Clamped BP is used on a piece unless elimination costs at most `exact_cost` plus `exact_ratio` times as much."""
 
-    ball: Ball = Ball()
+    ball: Ball = field(default_factory=Ball)
     exact_ratio: float = 0.0
     exact_cost: float = 0.0  # for all the pieces of one region
     max_sweeps: int = MAX_SWEEPS  # of a clamped run

@@ -112,7 +112,8 @@ def _most_probable(
     best, uai = engine.map_query(wanted, evidence, show_progress=not options.quiet), ""
     if options.format == "uai":
         states = catalog.evidence({**evidence, **best})
-        uai = f"MPE\n{' '.join(map(str, [len(states), *(states[catalog.numbers[name]] for name in file_order(catalog.names))]))}\n"
+        numbers = [len(states), *(states[catalog.numbers[name]] for name in file_order(catalog.names))]
+        uai = f"MPE\n{' '.join(map(str, numbers))}\n"
     rows = [[str(name), str(state)] for name, state in best.items()]
     return _Result(["variable", "state"], rows, {"map": {str(name): state for name, state in best.items()}}, uai)
 

@@ -8,9 +8,11 @@ from functools import cached_property
 import numpy as np
 
 from pgmpy_glc.errors import TooLarge
-from pgmpy_glc.kernels import emit
-from pgmpy_glc.kernels.emit import Queries, Settings
-from pgmpy_glc.kernels.execute import Operations, contract, contract_logs, load_tables
+from pgmpy_glc.kernels import emit_layout as emit
+from pgmpy_glc.kernels.emit import emit_steps
+from pgmpy_glc.kernels.emit_layout import Queries, Settings
+from pgmpy_glc.kernels.execute import Operations, contract, load_tables
+from pgmpy_glc.kernels.execute_logs import contract_logs
 from pgmpy_glc.kernels.layout import Factors, Floats, Ints, Networks, Ragged, offsets, spans
 from pgmpy_glc.kernels.simd import aligned_empty
 from pgmpy_glc.kernels.trees import Trees
@@ -151,7 +153,7 @@ def compile_program(
     for start, stop in batches(_EMIT_COST * networks.members.lengths * (4.0 + np.diff(queries.ptr)), CALL_COST):
         job.deadline.check()
         while (
-            start := emit.emit_steps(factors, networks, trees.merges, queries, settings, out, work, (start, stop))
+            start := emit_steps(factors, networks, trees.merges, queries, settings, out, work, (start, stop))
         ) < stop:
             job.deadline.check()
             if out.patterns.pool[0] > _MAX_POOL:

@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -62,7 +63,7 @@ def _improve(
     rival, calls = trees, math.ceil(effort / (2 * CALL_COST))
     if sweeps >= 5 * calls:
         scratch, temperatures = search.scratch_for(factors, network), np.geomspace(hot, 0.04, calls + 1).tolist()
-        for start, end in zip(temperatures, temperatures[1:], strict=False):
+        for start, end in pairwise(temperatures):
             job.deadline.check()
             rival = search.annealed(factors, network, rival, ints([sweeps // calls]), max_size, (start, end), scratch)
         search.adopt_better(network, trees, ints([0]), rival, max_size)

@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from pgmpy_glc.kernels.annealing import Annealing, anneal_trees
 from pgmpy_glc.kernels.layout import Factors, Floats, Ints, Networks, Ragged, ints
-from pgmpy_glc.kernels.trees import Annealing, Scratch, Trees, anneal_trees, greedy_trees
+from pgmpy_glc.kernels.trees import Scratch, Trees, greedy_trees
 from pgmpy_glc.runtime.clock import Deadline
 from pgmpy_glc.runtime.job import CALL_COST, batches
 

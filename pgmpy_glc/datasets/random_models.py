@@ -102,7 +102,8 @@ def random_regular(
     """
     if not 0 <= degree < n_variables or n_variables * degree % 2:
         raise ValueError(
-            f"No graph on {n_variables} variables has degree {degree}: it must be below their number, and the product even."
+            f"No graph on {n_variables} variables has degree {degree}: "
+            "it must be below their number, and the product even."
         )
     rng = np.random.default_rng(seed)
     graph = nx.random_regular_graph(degree, n_variables, seed=int(rng.integers(2**31)))

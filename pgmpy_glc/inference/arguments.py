@@ -55,7 +55,8 @@ def likelihoods(catalog: Catalog, virtual_evidence: Iterable[DiscreteFactor] | N
             states
         ):  # without names of its own, it goes by position
             raise ValueError(
-                f"The virtual evidence on {name!r} has the states [{listed(own)}]. Give it the model's: [{listed(states)}]."
+                f"The virtual evidence on {name!r} has the states [{listed(own)}]. Give it the model's: "
+                f"[{listed(states)}]."
             )
         variables.append(variable)
         tables.append(safe_log(values))

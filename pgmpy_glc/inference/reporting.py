@@ -49,7 +49,8 @@ def impossible(
     ]
     more = f" and {len(culprits) - len(parts):,} more observations" if len(culprits) > len(parts) else ""
     return ImpossibleEvidenceError(
-        f"The evidence{where} is impossible: {', '.join(parts)}{more} has probability zero. Correct or drop an observation.",
+        f"The evidence{where} is impossible: {', '.join(parts)}{more} has probability zero. "
+        "Correct or drop an observation.",
         [catalog.names[variable] for variable in culprits],
     )
 

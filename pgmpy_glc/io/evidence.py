@@ -39,9 +39,12 @@ def _read_json(source: Source) -> dict[Any, Any]:
         return evidence
 
     try:
-        return json.loads(source.text, object_pairs_hook=unique)
+        evidence = json.loads(source.text, object_pairs_hook=unique)
     except json.JSONDecodeError as error:
         raise source.error(f"this is not valid JSON ({error.msg}).", error.lineno) from None
+    if not isinstance(evidence, dict):
+        raise source.error('the evidence must be one JSON object, such as {"BP": "LOW"}.', 1)
+    return evidence
 
 
 def _read_pairs(source: Source) -> dict[Any, Any]:
@@ -74,13 +77,11 @@ def read_evidence(path: PathLike, *, encoding: str | None = None) -> dict[Any, A
     lines = [
         line for line in map(str.strip, source.text.split("\n")) if line and not line.startswith(("#", "c ", "C "))
     ]
-    evidence = (
-        _read_json(source)
-        if lines and lines[0].startswith("{")
-        else _read_pairs(source)
-        if lines and "=" in lines[0]
-        else _read_uai(source)
-    )
+    first = lines[0] if lines else ""
+    if first.startswith("{") or source.name.lower().endswith(".json"):
+        evidence = _read_json(source)
+    else:
+        evidence = _read_pairs(source) if "=" in first else _read_uai(source)
     source.warn_if_guessed(repr(evidence))
     return evidence
 
@@ -100,7 +101,7 @@ def write_evidence(evidence: Mapping[Hashable, Any], path: PathLike, *, model: A
         catalog = named_tables(model)[0]
         number = {catalog.numbers[name]: k for k, name in enumerate(file_order(catalog.names))}
         evidence = {number[variable]: state for variable, state in catalog.evidence(evidence).items()}
-    flat = [each for pair in evidence.items() for each in pair]
+    flat: list[Any] = [each for pair in evidence.items() for each in pair]
     if not all(isinstance(each, Integral) and int(each) >= 0 for each in flat):
         raise ValueError("UAI evidence holds numbers, not names. Pass the model, so that they can be numbered.")
-    write_text(path, " ".join(str(int(each)) for each in [len(evidence), *flat]) + "\n")  # type: ignore[call-overload]
+    write_text(path, " ".join(str(int(each)) for each in [len(evidence), *flat]) + "\n")

@@ -82,6 +82,8 @@ def read_model(
     """
     format = format and _checked(format, list(_READERS))
     source = Source(path, encoding)
+    if not source.text.strip():
+        raise source.error("the file is empty. Export or fetch it again.", 1)
     return _READERS[format or _recognised(source)](source, max_entries)
 
 
@@ -100,6 +102,7 @@ def write_model(model: Any, path: PathLike, *, format: str | None = None) -> Non
     """
     if format is None and _extension(path) not in _WRITERS:
         raise ValueError(
-            f"{os.fspath(path)}: the name must end in .uai or .fg, or format must be given. pgmpy.readwrite writes other formats."
+            f"{os.fspath(path)}: the name must end in .uai or .fg, or format must be given. "
+            "pgmpy.readwrite writes other formats."
         )
     write_text(path, _WRITERS[_checked(format or _extension(path), list(_WRITERS))](model))

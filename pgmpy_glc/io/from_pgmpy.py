@@ -38,7 +38,8 @@ def _bayesian_factors(model: Any) -> list[TabularCPD]:
             )
         if set(cpd.variables[1:]) != model.pred[node].keys():
             raise ValueError(
-                f"The CPD of {node!r} is conditioned on [{listed(cpd.variables[1:])}], but its parents in the graph are "
+                f"The CPD of {node!r} is conditioned on [{listed(cpd.variables[1:])}], but its parents in the graph "
+                "are "
                 f"[{listed(model.pred[node])}]. Make the two agree."
             )
     return [cpd_of[node] for node in model.nodes]
@@ -101,7 +102,8 @@ def _aligned(factor: DiscreteFactor, states: dict[Hashable, list[Any]]) -> Float
         own = list(range(card)) if own is None else own
         if len(own) != card or card == 0:
             raise ValueError(
-                f"In {_describe(factor)}, {variable!r} has {card} states but {len(own)} state names. Give one name per state, and at least one state."
+                f"In {_describe(factor)}, {variable!r} has {card} states but {len(own)} state names. "
+                "Give one name per state, and at least one state."
             )
         known = states.get(variable)
         if known is None:
@@ -109,7 +111,8 @@ def _aligned(factor: DiscreteFactor, states: dict[Hashable, list[Any]]) -> Float
         elif known != own and known != list(own):
             if len(known) != card or set(known) != set(own):
                 raise ValueError(
-                    f"Variable {variable!r} has the states [{listed(own)}] in {_describe(factor)}, but [{listed(known)}] "
+                    f"Variable {variable!r} has the states [{listed(own)}] in {_describe(factor)}, but "
+                    f"[{listed(known)}] "
                     "elsewhere. Give it the same states in every factor."
                 )
             table = table.take([own.index(state) for state in known], axis=axis)
@@ -147,7 +150,8 @@ def _read(model: Any) -> tuple[Catalog, list[DiscreteFactor], list[Floats], Floa
         raise ValueError("The model has no variables. Add some, with their factors.")
     if missing := [name for name in names if name not in states]:
         raise ValueError(
-            f"No factor mentions {listed(missing)}, so the number of states is unknown. Add a factor, or remove the node."
+            f"No factor mentions {listed(missing)}, so the number of states is unknown. "
+            "Add a factor, or remove the node."
         )
     catalog = Catalog(names, [states[name] for name in names])
     if strangers := [name for name in states if name not in catalog.numbers]:

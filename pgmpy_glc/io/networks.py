@@ -99,7 +99,7 @@ def _through(source: Source, kind: str, read: Callable[[], Any], escaped: bool =
     try:
         if escaped:
             catalog, tables = named_tables(model)
-            states = {
+            states: dict[Any, list[str]] = {
                 _unescaped(str(name)): list(map(_unescaped, each))
                 for name, each in zip(catalog.names, catalog.states, strict=True)
             }

@@ -6,6 +6,7 @@ import codecs
 import gzip
 import os
 import re
+import unicodedata
 import warnings
 import zlib
 from pathlib import Path
@@ -23,6 +24,11 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _DECLARED = re.compile(rb"\s*<\?xml[^>]*encoding\s*=\s*[\"']([\w.-]+)[\"']", re.IGNORECASE)
+_STRAY = re.compile("[\udc80-\udcff]")  # a byte that is not UTF-8
+
+
+def _as_cp1252(stray: re.Match[str]) -> str:
+    return stray[0].encode(errors="surrogateescape").decode("cp1252", errors="replace")
 
 
 class Source:
@@ -31,7 +37,7 @@ class Source:
     def __init__(self, path: PathLike, encoding: str | None = None) -> None:
         self.name = os.fspath(path)
         self._guessed = False
-        text = self._decode(self._read(), encoding)
+        text = unicodedata.normalize("NFC", self._decode(self._read(), encoding))
         self.text = text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
 
     def error(self, problem: str, line: int | None = None) -> ValueError:
@@ -73,7 +79,7 @@ class Source:
                 declared = _DECLARED.match(data)
                 self._guessed = declared is None or declared[1].lower().startswith((b"utf", b"us-ascii"))
                 if self._guessed or declared is None:
-                    return data.decode("cp1252", errors="replace")
+                    return _STRAY.sub(_as_cp1252, data.decode("utf-8", errors="surrogateescape"))
                 encoding = declared[1].decode()
         try:
             return data.decode(encoding)

@@ -73,7 +73,8 @@ class Tokens:
         self._room -= size
         if self._room < 0:
             raise self.error(
-                f"with {what}, the tables pass the limit of {self._max_entries:,} entries. If the file is right, raise max_entries."
+                f"with {what}, the tables pass the limit of {self._max_entries:,} entries. "
+                "If the file is right, raise max_entries."
             )
         return size
 

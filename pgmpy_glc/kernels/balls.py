@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pgmpy_glc.kernels.heap import Heap, pop, push
-from pgmpy_glc.kernels.jit import kernel, subroutine
+from pgmpy_glc.kernels.jit import as_int, kernel, subroutine
 from pgmpy_glc.kernels.layout import Factors, Floats, Incidence, Ints, Networks, Ragged
 
 # What a variable or factor is to the current ball. Stored as `clock + status`, which needs no clearing.
@@ -163,7 +163,7 @@ def _collect(
 def cut_balls(factors: Factors, graph: Incidence, requests: Requests, reach: Reach, cut: Cut, work: Scratch) -> int:
     """Serve requests in order while `cut` has room for one more whole model. Returns how many were served."""
     members, keep = cut.pieces
-    n_pieces, n_edges = np.int64(0), len(graph.factor)
+    n_pieces, n_edges = as_int(0), len(graph.factor)
     members.ptr[0] = keep.ptr[0] = cut.piece_ptr[0] = cut.on_seeds.ptr[0] = 0
     for request in range(len(requests.ceiling)):
         if max(members.ptr[n_pieces], keep.ptr[n_pieces], cut.on_seeds.ptr[request]) + n_edges > len(members.items):

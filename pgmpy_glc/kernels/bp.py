@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pgmpy_glc.kernels.jit import inlined, kernel
+from pgmpy_glc.kernels.jit import as_int, inlined, kernel
 from pgmpy_glc.kernels.layout import Factors, Floats, Incidence, Ints
 from pgmpy_glc.kernels.logs import log_add, normalise
 
@@ -94,10 +94,10 @@ def visit_variables(
         for k in range(graph.edges.ptr[variable], graph.edges.ptr[variable + 1] if receive else 0):
             edge = graph.edges.items[k]
             _send_to_variable(factors, graph, state, edge, card)
-            normalise(state.scratch, np.int64(0), card)
+            normalise(state.scratch, as_int(0), card)
             residual = _adopt(state.scratch, card, to_variable, graph.message_ptr[edge], residual)
         _send_to_factors(graph, to_variable, state, variable)
-        if normalise(state.scratch, np.int64(0), card) == -np.inf:
+        if normalise(state.scratch, as_int(0), card) == -np.inf:
             return residual, variable
         residual = _adopt(state.scratch, card, state.beliefs, graph.state_ptr[variable], residual)
     return residual, -1

@@ -1,7 +1,5 @@
 """Clamped belief propagation on binary pairwise pieces, with one number per message: m(1) / m(0)."""
 
-import numpy as np
-
 from pgmpy_glc.kernels.clamped_graph import (
     AXIS,
     FIELD,
@@ -20,7 +18,7 @@ from pgmpy_glc.kernels.clamped_graph import (
     load_block,
     times,
 )
-from pgmpy_glc.kernels.jit import inlined, kernel, subroutine
+from pgmpy_glc.kernels.jit import as_bool, inlined, kernel, subroutine
 from pgmpy_glc.kernels.layout import Floats
 from pgmpy_glc.kernels.simd import LANES, Lanes, lane, largest_lane, load, maximum, splat, store
 
@@ -89,7 +87,7 @@ def run_binary(
             work.scratch[4 * edge + x] = tables.values[piece.entries[entries + (x if own_axis else x // 2 + x % 2 * 2)]]
     unconverged = sweeps = 0
     for block in range(first, stop, LANES):
-        load_block(tables, piece, block, stop - 1, np.bool_(False), work)
+        load_block(tables, piece, block, stop - 1, as_bool(False), work)
         for row in range(piece.counts[N_VARIABLES]):
             field = piece.variables[row, FIELD]
             store(work.to_factor, LANES * row, load(work.fields, field + LANES) / load(work.fields, field))

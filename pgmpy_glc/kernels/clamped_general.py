@@ -26,7 +26,7 @@ from pgmpy_glc.kernels.clamped_graph import (
     load_block,
     times,
 )
-from pgmpy_glc.kernels.jit import inlined, kernel, subroutine
+from pgmpy_glc.kernels.jit import as_bool, as_int, inlined, kernel, subroutine
 from pgmpy_glc.kernels.layout import Floats
 from pgmpy_glc.kernels.simd import (
     LANES,
@@ -138,7 +138,7 @@ def _bethe(piece: Piece, work: Lanework, log_z: Floats, start: int) -> Lanes:
         if piece.members[member, ARITY] > 1:
             total = splat(0.0)
             for entry in range(piece.members[member, ENTRIES]):
-                total += _term(piece, work, member, entry, np.int64(-1))
+                total += _term(piece, work, member, entry, as_int(-1))
             least, product = minimum(least, total), times(product, maximum(total, splat(_TINY)), log_z, start)
     for row in range(piece.counts[N_VARIABLES]):
         field, size = piece.variables[row, FIELD], LANES * piece.variables[row, CARD]
@@ -171,7 +171,7 @@ def run_general(
     for member in range(piece.counts[N_MEMBERS]):
         longest = max(longest, piece.members[member, ARITY] + 1)
     for block in range(first, stop, LANES):
-        smallest = load_block(tables, piece, block, stop - 1, np.bool_(True), work)
+        smallest = load_block(tables, piece, block, stop - 1, as_bool(True), work)
         for row in range(piece.counts[N_VARIABLES]):
             for edge in range(piece.variables[row, FIRST_EDGE], piece.variables[row + 1, FIRST_EDGE]):
                 for x in range(piece.variables[row, CARD]):

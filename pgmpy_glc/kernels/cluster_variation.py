@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pgmpy_glc.kernels.jit import kernel, subroutine
+from pgmpy_glc.kernels.jit import as_int, kernel, subroutine
 from pgmpy_glc.kernels.layout import Floats, Ints
 from pgmpy_glc.kernels.logs import floored, normalise
 
@@ -86,7 +86,7 @@ def relax_clusters(
             for link in range(first, last):
                 total += beliefs.incoming[links[link, MESSAGE] + x]
             scratch[x] = total / (last - first + max(counting, 0))
-        if normalise(scratch, np.int64(0), size) == -np.inf:
+        if normalise(scratch, as_int(0), size) == -np.inf:
             return residual, region
         for x in range(size):
             residual = max(residual, abs(math.exp(scratch[x]) - math.exp(beliefs.inner[anchor + x])))
@@ -99,5 +99,5 @@ def relax_clusters(
                 scratch[x] = new - state[message + x] if belief > -np.inf else belief
                 residual = max(residual, math.exp(belief) * min(abs(scratch[x]), 1.0))
                 state[message + x] = new
-            _multiply_outer(clusters, link, scratch, np.int64(0), beliefs.outer)
+            _multiply_outer(clusters, link, scratch, as_int(0), beliefs.outer)
     return residual, -1

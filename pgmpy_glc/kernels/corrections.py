@@ -10,8 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pgmpy_glc.kernels.execute import LOG_SAFE, Operations, contract, contract_logs
-from pgmpy_glc.kernels.jit import inlined, kernel
+from pgmpy_glc.kernels.execute import LOG_SAFE, Operations, contract
+from pgmpy_glc.kernels.execute_logs import contract_logs
+from pgmpy_glc.kernels.jit import as_bool, as_int, inlined, kernel
 from pgmpy_glc.kernels.layout import Floats, Ints, Ragged
 from pgmpy_glc.kernels.logs import floored, log_add, normalise
 
@@ -131,8 +132,8 @@ def _update(plan: Corrections, top: int, in_logs: bool, b: Floats, state: SweepS
         theirs[x] = 0.0 if own[x] > -np.inf else own[x]
         for k in range(first, last):
             theirs[x] += _log_at(state.memory, plan.numerators.items[k] + x, in_logs) / (last - first)
-    normalise(own, np.int64(0), size)
-    if normalise(theirs, np.int64(0), size) == -np.inf:
+    normalise(own, as_int(0), size)
+    if normalise(theirs, as_int(0), size) == -np.inf:
         return np.inf
     shift = total = 0.0
     for x in range(size):
@@ -171,7 +172,7 @@ def visit_groups(
         if update:
             first, last = plan.groups[group, FIRST_STEP], plan.groups[group + 1, FIRST_STEP]
             if in_logs:
-                contract_logs(steps, first, last, np.bool_(False), state.memory)
+                contract_logs(steps, first, last, as_bool(False), state.memory)
             elif not contract(steps, first, last, state.memory):
                 return residual, UNDERFLOW
             for top in range(plan.groups[group, FIRST_TOP], plan.groups[group + 1, FIRST_TOP]):

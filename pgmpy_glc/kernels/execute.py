@@ -12,11 +12,9 @@ from numpy.typing import NDArray
 
 from pgmpy_glc.kernels.jit import inlined, kernel, subroutine
 from pgmpy_glc.kernels.layout import Factors, Floats, Ints
-from pgmpy_glc.kernels.logs import log_add
 from pgmpy_glc.kernels.patterns import (
     ALONG_A,
     ALONG_B,
-    ALONG_BOTH,
     DOT,
     HEADER,
     MODE,
@@ -92,7 +90,7 @@ def load_tables(factors: Factors, address: Ints, states: Ints, in_logs: bool, me
 
 
 @inlined
-def _lists(pool: Offsets, pattern: int) -> tuple[int, int, int, int, int]:
+def offset_lists(pool: Offsets, pattern: int) -> tuple[int, int, int, int, int]:
     """Where a pattern's four lists of offsets start, and where the last one ends."""
     out_outer = pattern + HEADER
     out_inner = out_outer + 2 * pool[pattern + OUT_OUTER]
@@ -103,7 +101,7 @@ def _lists(pool: Offsets, pattern: int) -> tuple[int, int, int, int, int]:
 
 @inlined
 def _contract_scalars(pool: Offsets, pattern: int, memory: Floats, out: int, a: int, b: int) -> int:
-    out_outer, out_inner, sum_outer, sum_inner, end = _lists(pool, pattern)
+    out_outer, out_inner, sum_outer, sum_inner, end = offset_lists(pool, pattern)
     terms = (end - sum_inner) >> 1
     for outer in range(out_outer, out_inner, 2):
         a0, b0 = a + pool[outer], b + pool[outer + 1]
@@ -133,7 +131,7 @@ def _contract_scalars(pool: Offsets, pattern: int, memory: Floats, out: int, a: 
 
 @subroutine
 def _contract_runs(pool: Offsets, pattern: int, memory: Floats, out: int, a: int, b: int) -> int:
-    out_outer, out_inner, sum_outer, sum_inner, end = _lists(pool, pattern)
+    out_outer, out_inner, sum_outer, sum_inner, end = offset_lists(pool, pattern)
     mode, run = pool[pattern + MODE], pool[pattern + RUN]
     for outer in range(out_outer, out_inner, 2):
         for inner in range(out_inner, sum_outer, 2):
@@ -208,70 +206,3 @@ def contract(operations: Operations, start: int, stop: int, memory: Floats) -> b
         if not _rescale(memory, out, end):
             return False
     return True
-
-
-@subroutine
-def _operands_of(pool: Offsets, pattern: int, entry: int) -> tuple[int, int]:
-    """The offsets in a and b of the first term of one output entry."""
-    out_outer, out_inner, _, _, _ = _lists(pool, pattern)
-    mode, run = pool[pattern + MODE], pool[pattern + RUN]
-    k = 0
-    if mode != DOT:
-        k, entry = entry % run, entry // run
-    outer, inner = (
-        out_outer + 2 * (entry // pool[pattern + OUT_INNER]),
-        out_inner + 2 * (entry % pool[pattern + OUT_INNER]),
-    )
-    return (
-        pool[outer] + pool[inner] + (k if mode in (ALONG_A, ALONG_BOTH) else 0),
-        pool[outer + 1] + pool[inner + 1] + (k if mode in (ALONG_B, ALONG_BOTH) else 0),
-    )
-
-
-@subroutine
-def _reduce_logs(pool: Offsets, pattern: int, memory: Floats, a: int, b: int, maximise: bool) -> tuple[float, int, int]:
-    """Sum or maximise the terms of one output entry. Also returns the addresses that make its largest term."""
-    _, _, sum_outer, sum_inner, end = _lists(pool, pattern)
-    top, total, best_a, best_b = -np.inf, -np.inf, a, b
-    for s in range(sum_outer, sum_inner, 2):
-        for t in range(sum_inner, end, 2):
-            for k in range(pool[pattern + RUN] if pool[pattern + MODE] == DOT else 1):
-                i, j = a + pool[s] + pool[t] + k, b + pool[s + 1] + pool[t + 1] + k
-                term = memory[i] + memory[j]
-                total = total if maximise else log_add(total, term)
-                if term > top:
-                    top, best_a, best_b = term, i, j
-    return (top if maximise else total), best_a, best_b
-
-
-@kernel
-def contract_logs(operations: Operations, start: int, stop: int, maximise: bool, memory: Floats) -> None:
-    """`contract` on logarithms, which cannot underflow; with `maximise`, `out = max a·b`."""
-    steps, pool = operations
-    for step in range(start, stop):
-        out, a, b, pattern = steps[step, OUT], steps[step, A], steps[step, B], steps[step, PATTERN]
-        size = np.int64(pool[pattern + OUT_OUTER]) * pool[pattern + OUT_INNER]
-        size *= 1 if pool[pattern + MODE] == DOT else pool[pattern + RUN]
-        top = -np.inf
-        for entry in range(size):
-            i, j = _operands_of(pool, pattern, entry)
-            memory[out + entry], _, _ = _reduce_logs(pool, pattern, memory, a + i, b + j, maximise)
-            top = max(top, memory[out + entry])
-        top = top if top > -np.inf else 0.0
-        memory[out - 1] = memory[a - 1] + memory[b - 1] + top
-        for entry in range(size):
-            memory[out + entry] -= top
-
-
-@kernel
-def trace_maximum(operations: Operations, memory: Floats) -> None:
-    """Walk a finished maximisation backwards, and leave before each table the index of its winning entry.
-
-    No table may have been overwritten, and each result must already have its index (0) before it.
-    """
-    steps, pool = operations
-    for step in range(len(steps) - 1, -1, -1):
-        out, a, b, pattern = steps[step, OUT], steps[step, A], steps[step, B], steps[step, PATTERN]
-        i, j = _operands_of(pool, pattern, int(memory[out - 1]))
-        _, i, j = _reduce_logs(pool, pattern, memory, a + i, b + j, np.bool_(True))
-        memory[a - 1], memory[b - 1] = i - a, j - b

@@ -3,9 +3,14 @@
 from collections.abc import Callable
 from typing import Any, TypeVar
 
+import numpy as np
 from numba import njit, version_info
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Numba compiles a subroutine anew for each constant passed to it, unless the constant is wrapped in one of these.
+as_int: Callable[[Any], int] = np.int64  # type: ignore[assignment]
+as_bool: Callable[[Any], bool] = np.bool_  # type: ignore[assignment]
 
 # Callers allocate all arrays, so kernels need no reference counting: `_nrt=False` drops its atomic
 # operations from every inner call and shortens compilation. No fastmath: -inf stands for a zero.

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.polynomial import Polynomial
 
-from pgmpy_glc.kernels.jit import inlined, subroutine
+from pgmpy_glc.kernels.jit import as_int, inlined, subroutine
 from pgmpy_glc.kernels.layout import Floats
 
 # Under deterministic factors a message can shrink doubly exponentially. Stopping it here, far below any
@@ -34,7 +34,7 @@ def log_add(a: float, b: float) -> float:
     high, gap = max(a, b), abs(a - b)
     if not gap < _REACH:  # also the NaN of two zeros
         return high
-    k = np.int64(gap * _STEPS + 0.5)
+    k = as_int(gap * _STEPS + 0.5)
     t = gap - k * (1 / _STEPS)
     square = t * t
     low_terms = _TAYLOR[k, 0] + _TAYLOR[k, 1] * t + (_TAYLOR[k, 2] + _TAYLOR[k, 3] * t) * square

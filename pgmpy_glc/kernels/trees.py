@@ -13,11 +13,10 @@ from typing import NamedTuple
 import numpy as np
 
 from pgmpy_glc.kernels.heap import Heap, pop, push
-from pgmpy_glc.kernels.jit import inlined, kernel, subroutine
+from pgmpy_glc.kernels.jit import kernel, subroutine
 from pgmpy_glc.kernels.layout import Factors, Floats, Ints, Networks
 
 MAX_SCOPE = 63  # a tree with a wider node is given up, at infinite cost
-_IN_A, _IN_B, _IN_SIBLING, _IN_PARENT = 1, 2, 4, 8
 
 
 class Trees(NamedTuple):
@@ -60,7 +59,7 @@ class Scratch(NamedTuple):
 
 
 @subroutine
-def _make_leaves(factors: Factors, members: Ints, keep: Ints, work: Scratch) -> float:
+def make_leaves(factors: Factors, members: Ints, keep: Ints, work: Scratch) -> float:
     """Returns the size of the largest leaf, which is also that of the message to it."""
     ptr, variables = factors.scopes
     for factor in members:
@@ -92,7 +91,7 @@ def _make_leaves(factors: Factors, members: Ints, keep: Ints, work: Scratch) -> 
 
 
 @subroutine
-def _merge(cards: Ints, work: Scratch, a: int, b: int, node: int) -> float:
+def merge(cards: Ints, work: Scratch, a: int, b: int, node: int) -> float:
     """Give `node` the scope left when `a` and `b` are multiplied, and return what that costs."""
     scopes, mark = work.scopes, work.mark
     for k in range(1, scopes[a, 0] + 1):
@@ -178,7 +177,7 @@ def greedy_trees(factors: Factors, networks: Networks, inertia: float, trees: Tr
     for k in range(len(members.ptr) - 1):
         first = members.ptr[k]
         n_leaves = n_nodes = members.ptr[k + 1] - first
-        width = _make_leaves(
+        width = make_leaves(
             factors, members.items[first : first + n_leaves], keep.items[keep.ptr[k] : keep.ptr[k + 1]], work
         )
         for leaf in range(n_leaves):
@@ -197,7 +196,7 @@ def greedy_trees(factors: Factors, networks: Networks, inertia: float, trees: Tr
             merged = work.node_heap.slots[0] > 1
             while work.node_heap.slots[0] > 1 and cost < np.inf:
                 a, b = pop(work.node_heap), pop(work.node_heap)
-                cost += _merge(cards, work, a, b, n_nodes)
+                cost += merge(cards, work, a, b, n_nodes)
                 trees.merges[first + n_nodes - n_leaves, 0] = a
                 trees.merges[first + n_nodes - n_leaves, 1] = b
                 width = max(width, work.sizes[n_nodes])
@@ -212,109 +211,3 @@ def greedy_trees(factors: Factors, networks: Networks, inertia: float, trees: Tr
             pop(work.variable_heap)
         trees.cost[k] = cost
         trees.width[k] = width if cost < np.inf else np.inf
-
-
-@subroutine
-def order_nodes(merges: Ints, n_leaves: int, order: Ints) -> None:
-    """List a tree's inner nodes so that parents come before their children."""
-    order[0] = 2 * n_leaves - 2
-    size = 1
-    for head in range(n_leaves - 1):
-        for side in range(2):
-            child = merges[order[head] - n_leaves, side]
-            if child >= n_leaves:
-                order[size] = child
-                size += 1
-
-
-@inlined
-def _note(work: Scratch, node: int, flag: int, count: int) -> int:
-    for k in range(1, work.scopes[node, 0] + 1):
-        variable = work.scopes[node, k]
-        if work.mark[variable] == 0:
-            work.union[count] = variable
-            count += 1
-        work.mark[variable] |= flag
-    return count
-
-
-@inlined
-def _try_rotation(
-    cards: Ints, work: Scratch, nodes: tuple[int, int, int, int, int], tolerated: float, max_size: float
-) -> bool:
-    """Turn ((a, b), sibling) into ((a, sibling), b) unless it costs more than `tolerated` times as much."""
-    parent, child, a, b, sibling = nodes
-    count = _note(work, a, np.int64(_IN_A), np.int64(0))
-    count = _note(work, b, np.int64(_IN_B), count)
-    count = _note(work, sibling, np.int64(_IN_SIBLING), count)
-    count = _note(work, parent, np.int64(_IN_PARENT), count)
-    old_child = old_parent = new_child = new_parent = size = 1.0
-    length = 0
-    for k in range(count):
-        variable = work.union[k]
-        flags, card = work.mark[variable], cards[variable]
-        work.mark[variable] = 0
-        old_child *= card if flags & (_IN_A | _IN_B) else 1
-        old_parent *= card if flags & (_IN_SIBLING | _IN_PARENT) else 1
-        new_child *= card if flags & (_IN_A | _IN_SIBLING) else 1
-        new_parent *= card if flags & (_IN_B | _IN_PARENT) else 1
-        if flags & (_IN_A | _IN_SIBLING) and flags & (_IN_B | _IN_PARENT):
-            size *= card
-            work.union[length] = variable
-            length += 1
-    ratio = (new_child + new_parent) / (old_child + old_parent) * max(size, max_size) / max(work.sizes[child], max_size)
-    if ratio > tolerated or length > MAX_SCOPE:
-        return False
-    work.scopes[child, 0] = length
-    for k in range(length):
-        work.scopes[child, k + 1] = work.union[k]
-    work.sizes[child] = size
-    return True
-
-
-class Annealing(NamedTuple):
-    sweeps: Ints  # per network
-    tolerances: Floats  # a table of exponential random numbers
-    hot: float  # temperatures, on the logarithm of the cost
-    cold: float
-    max_size: float  # larger tables are penalised
-
-
-@kernel
-def anneal_trees(factors: Factors, networks: Networks, schedule: Annealing, trees: Trees, work: Scratch) -> None:
-    """Improve trees of finite cost in place by simulated annealing over rotations, and measure them again.
-
-    The last network's scopes stay in `work`.
-    """
-    cards, members, keep = factors.cards, networks.members, networks.keep
-    for k in range(len(members.ptr) - 1):
-        first = members.ptr[k]
-        n_leaves = members.ptr[k + 1] - first
-        merges = trees.merges[first : first + n_leaves]
-        random = 1
-        for stage in range(2):
-            trees.width[k] = _make_leaves(
-                factors, members.items[first : first + n_leaves], keep.items[keep.ptr[k] : keep.ptr[k + 1]], work
-            )
-            order_nodes(merges, n_leaves, work.bucket)
-            trees.cost[k] = 0.0
-            for position in range(n_leaves - 2, -1, -1):
-                node = work.bucket[position]
-                trees.cost[k] += _merge(cards, work, merges[node - n_leaves, 0], merges[node - n_leaves, 1], node)
-                trees.width[k] = max(trees.width[k], work.sizes[node])
-            sweeps = schedule.sweeps[k] if stage == 0 else 0
-            for sweep in range(sweeps):
-                temperature = schedule.hot * math.exp(math.log(schedule.cold / schedule.hot) * (sweep + 1) / sweeps)
-                for row in range(n_leaves - 1):
-                    random = (random * 48271) % 2147483647
-                    side, turn = random >> 4 & 1, random >> 5 & 1
-                    if merges[row, side] < n_leaves:
-                        side = 1 - side
-                    child, sibling = merges[row, side], merges[row, 1 - side]
-                    if child < n_leaves:
-                        continue
-                    a, b = merges[child - n_leaves, turn], merges[child - n_leaves, 1 - turn]
-                    tolerated = math.exp(temperature * schedule.tolerances[(random >> 8) % len(schedule.tolerances)])
-                    if _try_rotation(cards, work, (row + n_leaves, child, a, b, sibling), tolerated, schedule.max_size):
-                        merges[child - n_leaves, 1 - turn] = sibling
-                        merges[row, 1 - side] = b

@@ -66,7 +66,8 @@ class Default(Method):
             rest, variables = shrunk.core, variables[shrunk.variables]
         rungs = self._ladder(rest, job).forecast()
         steps.append(
-            f"Loopy BP on {rest.n_variables:,} variables; its couplings will shape the cavities, and may change the rest."
+            f"Loopy BP on {rest.n_variables:,} variables; "
+            "its couplings will shape the cavities, and may change the rest."
         )
         steps += [f"{rung.name}: about {rung.cost:.1e} operations." for rung in rungs]
         last = rungs[-1].layout.cover.regions.relabelled(variables).lists() if rungs else variables[:, None].tolist()

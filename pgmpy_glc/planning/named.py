@@ -120,7 +120,8 @@ class LoopCorrection(Method):
             cavities.cost + sweeps.program.passes[0].cost + TYPICAL_SWEEPS * sweeps.cost,
             (
                 f"Estimate the {self.cavity} cavities: about {cavities.cost:.1e} operations.",
-                f"Sweep over {len(sweeps.domains.region):,} messages until they settle: {sweeps.cost:.1e} operations a sweep.",
+                f"Sweep over {len(sweeps.domains.region):,} messages until they settle: "
+                f"{sweeps.cost:.1e} operations a sweep.",
             ),
         )
 

@@ -127,7 +127,7 @@ def _looks_shrinkable(model: FactorModel) -> bool:
         return True
     pairs = np.sort(model.scopes.take(np.flatnonzero(model.scopes.lengths == 2)).items.reshape(-1, 2))
     repeats = len(pairs) - len(np.unique(pairs @ [model.n_variables, 1]))
-    on_chains = np.count_nonzero(np.bincount(pairs.ravel(), minlength=model.n_variables) <= 2)
+    on_chains = int((np.bincount(pairs.ravel(), minlength=model.n_variables) <= 2).sum())
     return 4 * (repeats + on_chains) >= _MIN_GAIN * model.n_factors
 
 

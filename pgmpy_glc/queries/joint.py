@@ -63,7 +63,9 @@ class _Joiner:
         source = answer.problem.source
         cards = source.cards[variables]
         if chain_runs(cards) > MAX_RUNS:
-            remedy = f"no belief covers them, and the chain rule would take {chain_runs(cards):.3g} runs; ask for fewer variables, or use joint=False"
+            remedy = (
+                f"the chain rule would take {chain_runs(cards):.3g} runs; ask for fewer variables, or use joint=False"
+            )
             raise TooLarge("the joint of", variables, math.prod(cards.tolist()), remedy)
         axis = int(cards.argmin())
         first, rest = variables[axis], variables[:axis] + variables[axis + 1 :]

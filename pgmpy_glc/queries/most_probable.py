@@ -51,7 +51,7 @@ def _decimate(method: Method, answer: Answer, variables: Ints, job: Job) -> tupl
             ranked = ints(open_variables)[np.argsort(-confidence, kind="stable")].tolist()
             found = find_witness(answer, ranked, job)
             witness = witness if found is None else found
-            count = max(math.ceil(_SHARE_FIXED * len(ranked)), np.count_nonzero(confidence > _CERTAIN))
+            count = max(math.ceil(_SHARE_FIXED * len(ranked)), int((confidence > _CERTAIN).sum()))
             states = likeliest_states(answer) if witness is None else witness
             evidence.update({variable: int(states[variable]) for variable in ranked[:count]})
             if (best := _exactly(model, evidence, variables, method.budget.exact, job.quiet())) is not None:

@@ -17,7 +17,8 @@ def pair_model(model: FactorModel) -> FactorModel:
     values = np.exp(
         model.log_values - tables.each(tables.log_peaks(model.log_values, model.table_ptr), model.table_ptr)
     )
-    axes, codes, parts = list(model.axes()), [np.zeros(0, np.int64)], [np.zeros(0)]
+    axes, codes = list(model.axes()), [np.zeros(0, np.int64)]
+    parts: list[Floats] = [np.zeros(0)]
     for near, far in combinations(range(len(axes)), 2):
         entries, edges, states, _ = axes[far]
         other_states = axes[near][2][axes[near][0].searchsorted(entries)]

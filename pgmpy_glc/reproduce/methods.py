@@ -29,7 +29,7 @@ def _parts(key: str) -> tuple[str, ...]:
 
 def engine_for(key: str, model: Any, **options: Any) -> Engine:
     family, regions, length, cavity = _parts(key)
-    named = {"regions": regions, "loop_length": length and int(length), "cavity": cavity}
+    named: dict[str, Any] = {"regions": regions, "loop_length": length and int(length), "cavity": cavity}
     return _FAMILIES[family][0](model, **{name: value for name, value in named.items() if value}, **options)
 
 

@@ -20,7 +20,7 @@ from pgmpy_glc.contraction.program import LOG_SLOWDOWN, STEP_COST, Oversized, Pr
 from pgmpy_glc.contraction.trees import good_trees
 from pgmpy_glc.errors import Contradiction, OutOfTime, TooLarge
 from pgmpy_glc.kernels.corrections import FINE, TOP_START, UNDERFLOW, Corrections, SweepState, visit_groups
-from pgmpy_glc.kernels.emit import Queries
+from pgmpy_glc.kernels.emit_layout import Queries
 from pgmpy_glc.kernels.layout import Factors, Floats, Ints, Networks, Ragged, ints, offsets
 from pgmpy_glc.kernels.trees import Trees
 from pgmpy_glc.model.beliefs import Beliefs

@@ -21,12 +21,12 @@ from pgmpy_glc.runtime.job import Job
 
 Sweep = Callable[[Floats], float]
 
-_DAMPINGS = (0.0, 0.5, 0.8)  # tried in turn when the user names none
+_DAMPINGS = (0.0, 0.5, 0.8)  # tried in turn, round and round, when the user names none
 _STALL = 60  # sweeps without a new low of the residual
 _SETBACK = 10.0  # an extrapolation that raises the residual this much is undone
 _MAX_JUMP = 2.0
-_PROBE = 12  # sweeps of a stall before as many plain ones look for a drift
-_DRIFT = 0.05  # probabilities that move so much less than the updates show one
+_PROBE = 12  # sweeps of a stall before twice as many plain ones look for a drift
+_DRIFT = 0.2  # probabilities that move so much less than the updates show one
 
 
 class GiveUp(Exception):
@@ -109,7 +109,7 @@ def iterate(
     accelerator, state = _Accelerator(len(state), warm_up), state.copy()
     residuals, timed_out, best, best_state = list[float](), False, math.inf, state.copy()
     mark, marked_at, stalls, probed = math.inf, 0, 0, not may_drift
-    earlier, last_movement = None, math.inf  # of the probabilities, while sweeps are plain
+    earlier, least_movement = None, math.inf  # of the probabilities, while sweeps are plain
     job.progress.begin(label)
     while len(residuals) < job.max_iter:
         image = state.copy()
@@ -124,8 +124,10 @@ def iterate(
             movement = float(np.abs(weights - earlier).max(initial=0.0)) / (1 - dampings[0])
             if movement < _DRIFT * update:
                 residual = movement
-                accelerator.rest(2 if movement < last_movement else 0)
-            last_movement = movement
+                accelerator.rest(2 * _PROBE if movement < least_movement else 0)
+                least_movement = min(least_movement, movement)
+        else:
+            least_movement = math.inf
         residuals.append(residual)
         job.progress.advance(f"residual {residual:.1e}")
         if residual < best:
@@ -136,13 +138,13 @@ def iterate(
         if residual < 0.7 * mark:
             mark, marked_at = residual, len(residuals)
         elif not probed and waited >= _PROBE:
-            accelerator.rest(_PROBE)
+            accelerator.rest(2 * _PROBE)
             probed = True
         elif waited >= (patience or _STALL) + 2 ** (stalls + 2):
-            if len(dampings) == 1 and patience:
+            if patience and stalls + 1 == len(dampings):
                 break
-            accelerator.rest(max(2 ** (stalls + 2), _PROBE * may_drift))
-            dampings, mark, marked_at, stalls = dampings[1:] or dampings, math.inf, len(residuals), stalls + 1
+            accelerator.rest(max(2 ** (stalls + 2), 2 * _PROBE * may_drift))
+            dampings, mark, marked_at, stalls = dampings[1:] + dampings[:1], math.inf, len(residuals), stalls + 1
         plain = accelerator.step(state, image, update, weights, dampings[0])
-        earlier = weights.copy() if plain and may_drift else None
+        earlier = weights.copy() if plain and may_drift and probed else None
     return Run(best_state, residuals, best <= job.tol, dampings[0], timed_out)

@@ -13,7 +13,7 @@ from pgmpy_glc.contraction import trees as search
 from pgmpy_glc.contraction.program import Program, compile_program, keep_queries, marginal_queries
 from pgmpy_glc.contraction.slicing import Sliced, fit, sum_slices
 from pgmpy_glc.errors import Contradiction
-from pgmpy_glc.kernels.emit import Queries
+from pgmpy_glc.kernels.emit_layout import Queries
 from pgmpy_glc.kernels.layout import Flags, Floats, Ints, Networks, Ragged, ints, offsets, spans
 from pgmpy_glc.kernels.trees import Trees
 from pgmpy_glc.model import tables
@@ -103,7 +103,7 @@ def plan_exact(model: FactorModel, budget: float, job: Job) -> ExactPlan:
             )
             solved[parts[0].free.items] = True
         left = budget
-        for row in sorted(np.flatnonzero(~easy), key=trees.cost.__getitem__):
+        for row in sorted(np.flatnonzero(~easy).tolist(), key=trees.cost.__getitem__):
             network, tree = search.take(networks, trees, ints([row]))
             sliced = fit(model.factors, network, tree, left / PASSES, job)
             if sliced is None:

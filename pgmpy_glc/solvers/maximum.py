@@ -8,7 +8,7 @@ from pgmpy_glc.contraction import trees as search
 from pgmpy_glc.contraction.program import LOG_SLOWDOWN, compile_program, keep_queries
 from pgmpy_glc.contraction.slicing import fit
 from pgmpy_glc.errors import Contradiction
-from pgmpy_glc.kernels.execute import trace_maximum
+from pgmpy_glc.kernels.execute_logs import trace_maximum
 from pgmpy_glc.kernels.layout import Flags, Ints, Networks, Ragged
 from pgmpy_glc.model.factor_model import FactorModel
 from pgmpy_glc.regions.cover import gathered
