@@ -117,5 +117,7 @@ def test_oversized_regions_are_refused():
     model = ising_grid(8)
     with pytest.raises(TableSizeError, match=r"region \[0, 1, 2.*max_table_size=16"):
         GLCInference(model, regions=[range(64)], cavity="uniform", max_table_size=16).posterior()
+    with pytest.raises(TableSizeError, match="shorter loops"):
+        GLCInference(on_graph(nx.complete_graph(30), cards=(2,)), regions="loop", cavity="uniform").plan()
     with pytest.raises(TableSizeError, match="smaller regions"):
         CVMInference(model, regions=[range(40)]).posterior()

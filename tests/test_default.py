@@ -86,6 +86,11 @@ def test_chains_and_trees_are_summed_out_and_filled_in():
     assert error(posterior, truth) < error(LoopyBPInference(model).posterior(), truth) / 30
 
 
+def test_map_of_thousands_of_variables_is_exact_on_a_chain():
+    model = network([([0], [1, 1.01]), *(([k, k + 1], [[1, 2], [2, 1]]) for k in range(3000))])
+    assert list(GLCInference(model).map_query().values()) == [1, 0] * 1500 + [1]
+
+
 def test_what_cannot_affect_the_query_is_dropped():
     rng, n = np.random.default_rng(0), 400
     scopes = [[k, *rng.choice(k, min(k, 3), replace=False).tolist()] for k in range(n)]

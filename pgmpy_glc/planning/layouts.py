@@ -67,7 +67,8 @@ def lcbp_layout(model: FactorModel) -> Layout:
 def sweep_costs(model: FactorModel, cover: Cover, max_block: float = np.inf) -> Floats:
     """A guess at one sweep's cost in each region, before it is compiled: a few passes over its cavity per message."""
     states = table_sizes(model.cards, cover.perimeters)
-    return cover.perimeters.lengths * (600 + 5 * np.where(states <= max_block, states, max_block / 8))
+    compiling = 400 * cover.perimeters.lengths / TYPICAL_SWEEPS  # each message walks all the others once
+    return cover.perimeters.lengths * (600 + 5 * np.where(states <= max_block, states, max_block / 8) + compiling)
 
 
 def rich_layout(model: FactorModel, overlap: bool, loop_length: int, budget: float, job: Job) -> Layout | None:

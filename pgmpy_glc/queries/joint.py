@@ -20,7 +20,8 @@ MAX_RUNS = 2**14
 
 def chain_runs(cards: Ints) -> float:
     """How many runs the chain rule needs at most for variables of these cardinalities."""
-    return float(np.cumprod(np.sort(cards)[:-1], dtype=np.float64).sum())
+    with np.errstate(over="ignore"):
+        return float(np.cumprod(np.sort(cards)[:-1], dtype=np.float64).sum())
 
 
 class _Joiner:
@@ -95,6 +96,6 @@ def log_joint(method: Method, answer: Answer, variables: Ints, job: Job) -> tupl
         return answer.log_marginal(variables[0]), []
     runs = min(chain_runs(answer.problem.source.cards[variables]), MAX_RUNS)
     job.progress.begin("Joint")
-    joiner = _Joiner(method.shared_by(max(runs / 4, 1.0)), job)
+    joiner = _Joiner(method.shared_by(max(runs / 2, 1.0)), job)
     table = joiner.joint(answer, sorted(variables.tolist()))
     return _normalised(table).transpose(variables.argsort().argsort()), joiner.shortfalls

@@ -2,12 +2,17 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Collection, Iterable, Sequence
+from itertools import chain
 
+from pgmpy_glc.errors import TooLarge
 from pgmpy_glc.model.factor_model import FactorModel
 from pgmpy_glc.runtime.clock import Deadline
 
 Region = tuple[int, ...]  # ascending
+
+_MAX_OVERLAPS = 2**28
 
 
 def neighbours(model: FactorModel) -> list[set[int]]:
@@ -76,6 +81,14 @@ def completed(regions: Iterable[Collection[int]], n_variables: int) -> list[Regi
     return sorted(unique | {(variable,) for variable in range(n_variables) if variable not in covered})
 
 
+def _refuse_heavy_overlap(regions: Iterable[Collection[int]]) -> None:
+    """Regions that share a variable are all compared with each other, which would take hours."""
+    counts = Counter(chain.from_iterable(regions))
+    if (pairs := sum(count * count for count in counts.values())) > _MAX_OVERLAPS:
+        remedy = 'use shorter loops, overlap=False or regions="auto"'
+        raise TooLarge("relating the regions that overlap at", [max(counts, key=counts.__getitem__)], pairs, remedy)
+
+
 def choose_regions(
     model: FactorModel, kind: str | Sequence[Collection[int]], overlap: bool, loop_length: int, deadline: Deadline
 ) -> list[Region]:
@@ -88,4 +101,6 @@ def choose_regions(
         candidates += cycles(neighbours(model), loop_length, deadline)
     if kind == "blanket":
         candidates += [others | {variable} for variable, others in enumerate(neighbours(model))]
+    if overlap:
+        _refuse_heavy_overlap(candidates)
     return completed(maximal(candidates) if overlap else disjoint(candidates), model.n_variables)
