@@ -12,7 +12,7 @@ from pgmpy.inference import VariableElimination
 from pgmpy_glc import GLCInference
 from pgmpy_glc.datasets.networks import load_network, network_names
 
-PEER_SECONDS, PEER_BYTES = 60, 12 * 2**30
+PEER_SECONDS, PEER_BYTES = 30, 12 * 2**30
 
 
 def sampled_evidence(model, rng):

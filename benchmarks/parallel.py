@@ -3,6 +3,7 @@
 from collections import Counter
 from unittest import mock
 
+import dask
 import joblib
 from common import header, row, timed
 from distributed import Client, LocalCluster
@@ -16,24 +17,24 @@ def run(model, **options):
     return timed(lambda: GLCInference(model, regions="loop", **options).posterior(show_progress=False))
 
 
+def on_cluster(model):
+    local = {"host": "127.0.0.1", "dashboard_address": None, "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"}}
+    with (
+        dask.config.set({"distributed.worker.profile.enabled": False}),  # its sampling takes from the same two cores
+        LocalCluster(n_workers=2, threads_per_worker=1, **local) as cluster,
+        Client(cluster),
+        joblib.parallel_config(backend="dask"),
+    ):
+        run(ising_grid(18, coupling=0.7), cavity="full")  # both workers load their kernels
+        return run(model, cavity="full")[1]
+
+
 def speedups():
-    model, small = ising_grid(36, coupling=0.7), ising_grid(14, coupling=0.7)
-    cluster = LocalCluster(
-        n_workers=2,
-        threads_per_worker=1,
-        host="127.0.0.1",
-        dashboard_address=None,
-        scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},
-    )
+    model = ising_grid(36, coupling=0.7)
     header("36×36 grid, loop 4 and full", "One thread, seconds", "Two threads, ratio", "Two Dask workers, ratio")
-    with cluster, Client(cluster):
-        with joblib.parallel_config(backend="dask"):
-            run(small, cavity="full")  # the workers load their kernels
-        for repeat in range(3):
-            one, two = (run(model, cavity="full", n_jobs=n_jobs)[1] for n_jobs in (1, 2))
-            with joblib.parallel_config(backend="dask"):
-                dask = run(model, cavity="full")[1]
-            row(f"run {repeat + 1}", one, one / two, one / dask)
+    for repeat in range(2):
+        two, one = (run(model, cavity="full", n_jobs=n_jobs)[1] for n_jobs in (2, 1))
+        row(f"run {repeat + 1}", one, one / two, one / on_cluster(model))
 
 
 def stages():

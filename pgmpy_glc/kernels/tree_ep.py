@@ -32,6 +32,7 @@ class Tree(NamedTuple):
 class TreeWork(NamedTuple):
     conditionals: Floats
     tilted: Floats  # per variable, shaped as its conditional; the top's has one row
+    cavity: Floats  # the conditionals over the site in hand
     weights: Floats  # laid out as the state
     below: Floats  # per state of each variable: the product of the messages from its children
     marginals: Floats  # per state of each variable
@@ -121,14 +122,14 @@ def _tilt(factors: Factors, tree: Tree, site: int, first_entry: int, state: Floa
         rest //= row[CARD]
     for node in range(last - 1, first, -1):
         row = tree.variables[tree.nodes[node, VARIABLE]]
-        for above in range(row[PARENT_CARD]):
+        table, card, parent_card = row[TABLE], row[CARD], row[PARENT_CARD]
+        own, parents = row[STATES], tree.variables[row[PARENT], STATES]
+        for above in range(parent_card):
             total = -np.inf
-            for x in range(row[CARD]):
-                at = above * row[CARD] + x
-                cavity = _ratio(work.conditionals[row[TABLE] + at], state[tree.nodes[node, SITE] + at])
-                total = log_add(total, cavity + work.below[row[STATES] + x])
-            work.sent[row[TABLE] + above] = total
-            work.below[tree.variables[row[PARENT], STATES] + above] += total
+            for x in range(card if work.below[parents + above] > -np.inf else 0):
+                total = log_add(total, work.cavity[table + above * card + x] + work.below[own + x])
+            work.sent[table + above] = total
+            work.below[parents + above] += total
     # Going down, `below` turns into each variable's weight under this clamping.
     row = tree.variables[tree.nodes[first, VARIABLE]]
     for x in range(row[CARD]):
@@ -136,16 +137,16 @@ def _tilt(factors: Factors, tree: Tree, site: int, first_entry: int, state: Floa
         work.tilted[row[TABLE] + x] = log_add(work.tilted[row[TABLE] + x], work.below[row[STATES] + x])
     for node in range(first + 1, last):
         row = tree.variables[tree.nodes[node, VARIABLE]]
-        for x in range(row[CARD]):
-            total = -np.inf
-            for above in range(row[PARENT_CARD]):
-                at = above * row[CARD] + x
-                term = _ratio(work.below[tree.variables[row[PARENT], STATES] + above], work.sent[row[TABLE] + above])
-                term += _ratio(work.conditionals[row[TABLE] + at], state[tree.nodes[node, SITE] + at])
-                term += work.below[row[STATES] + x]
-                work.tilted[row[TABLE] + at] = log_add(work.tilted[row[TABLE] + at], term)
-                total = log_add(total, term)
-            work.below[row[STATES] + x] = total
+        table, card, parent_card = row[TABLE], row[CARD], row[PARENT_CARD]
+        own, parents = row[STATES], tree.variables[row[PARENT], STATES]
+        for x in range(card):
+            total, from_below = -np.inf, work.below[own + x]
+            for above in range(parent_card if from_below > -np.inf else 0):
+                if work.below[parents + above] > -np.inf:
+                    at = table + above * card + x
+                    term = work.below[parents + above] - work.sent[table + above] + work.cavity[at] + from_below
+                    work.tilted[at], total = log_add(work.tilted[at], term), log_add(total, term)
+            work.below[own + x] = total
 
 
 @subroutine
@@ -156,11 +157,11 @@ def _project(tree: Tree, site: int, log_total: float, state: Floats, work: TreeW
         row, start = tree.variables[tree.nodes[node, VARIABLE]], tree.nodes[node, SITE]
         for above in range(row[PARENT_CARD] if node > first else 1):
             table = row[TABLE] + above * row[CARD]
-            mass = math.exp(normalise(work.tilted, table, table + row[CARD]) - log_total)
+            log_mass = normalise(work.tilted, table, table + row[CARD]) - log_total
             for x in range(row[CARD]):
                 old = work.conditionals[table + x] if node > first else work.marginals[row[STATES] + x]
                 new, at = work.tilted[table + x], start + above * row[CARD] + x
-                work.weights[at] = mass * math.exp(max(old, new))
+                work.weights[at] = math.exp(log_mass + max(old, new))
                 if old != new:
                     residual = max(residual, work.weights[at] * min(abs(new - old), 1.0))
                 state[at] = floored(state[at] + _ratio(new, old))
@@ -192,6 +193,10 @@ def refine_sites(
             row = tree.variables[tree.nodes[node, VARIABLE]]
             for x in range(row[CARD] * row[PARENT_CARD]):
                 work.tilted[row[TABLE] + x] = -np.inf
+                if node > tree.node_ptr[site]:
+                    work.cavity[row[TABLE] + x] = _ratio(
+                        work.conditionals[row[TABLE] + x], state[tree.nodes[node, SITE] + x]
+                    )
         last_card = factors.cards[factors.scopes.items[factors.scopes.ptr[factor + 1] - 1]]
         for entry in range(0, factors.table_ptr[factor + 1] - factors.table_ptr[factor], last_card):
             _tilt(factors, tree, site, entry, state, work)

@@ -83,6 +83,8 @@ def condition(model: FactorModel, evidence: Mapping[int, int], *, propagate: boo
 def restrict(source: FactorModel, allowed: Flags) -> Conditioned:
     cards = np.add.reduceat(allowed, source.state_ptr[:-1], dtype=np.int64)
     free = cards > 1
+    if free.all() and allowed.all() and source.scopes.lengths.all():
+        return Conditioned(source, allowed, _tidied(source), np.arange(len(cards)), 0.0)
     scopes = source.scopes.where(free[source.scopes.items])
     log_values = source.log_values
     if not allowed.all():
@@ -98,7 +100,7 @@ def _tidied(model: FactorModel) -> FactorModel:
     arity = model.scopes.lengths
     unary = np.flatnonzero(arity == 1)
     on = model.scopes.items[model.scopes.ptr[unary]]
-    variables = np.unique(on)
+    variables = np.bincount(on).nonzero()[0]
     if len(variables) == len(on):
         return model if arity.all() else model.selected(np.flatnonzero(arity))
     fields = np.bincount(model.states_of(on), model.selected(unary).log_values, model.state_ptr[-1])

@@ -20,11 +20,11 @@ def safe_log(values: ArrayLike) -> Floats:
 
 def table_sizes(cards: Ints, scopes: Ragged) -> Floats:
     """The number of joint states of each scope; floats, since they may be beyond any integer."""
-    sizes = np.ones(scopes.n_rows)
-    filled = scopes.lengths > 0
-    if filled.any():
-        with np.errstate(over="ignore"):
-            sizes[filled] = np.multiply.reduceat(cards[scopes.items].astype(np.float64), scopes.ptr[:-1][filled])
+    padded = np.ones(len(scopes.items) + 1)  # an empty last row starts past the items
+    padded[:-1] = cards[scopes.items]
+    with np.errstate(over="ignore"):
+        sizes = np.multiply.reduceat(padded, scopes.ptr)[:-1]
+    sizes[scopes.ptr[1:] == scopes.ptr[:-1]] = 1.0
     return sizes
 
 

@@ -23,7 +23,7 @@ def pair_model(model: FactorModel) -> FactorModel:
         entries, edges, states, _ = axes[far]
         other_states = axes[near][2][axes[near][0].searchsorted(entries)]
         u, v = variables[edges], variables[edges + far - near]
-        first = np.diff(edges, prepend=-1) > 0
+        first = entries == model.table_ptr[model.graph.factor[edges]]
         cell = np.where(u < v, states * cards[v] + other_states, other_states * cards[u] + states)
         u, v = u[first], v[first]
         codes.append(np.minimum(u, v) * n + np.maximum(u, v))

@@ -8,6 +8,7 @@ from typing import Any
 
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.ticker import LogLocator, NullFormatter
 
 from pgmpy_glc.reproduce.experiments import FIGURE_METHODS, Experiment
 from pgmpy_glc.reproduce.methods import label
@@ -48,6 +49,12 @@ def _draw(ax: Any, summaries: Sequence[Summary], experiment: Experiment, x: str,
     ax.spines[["top", "right"]].set_visible(False)
 
 
+def _plain_ticks(axis: Any) -> None:
+    axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+    axis.set_major_formatter("{x:g}")
+    axis.set_minor_formatter(NullFormatter())
+
+
 def _save(figure: Figure, path: Path, **legend: Any) -> None:
     handles = [Line2D([], [], linestyle="", label=label(method), **style) for method, style in _STYLES.items()]
     handles.append(
@@ -66,10 +73,12 @@ def draw_figures(summaries: Sequence[Summary], experiments: Sequence[Experiment]
         _draw(bottom, summaries, experiment, "setting", "seconds", lines=True)
         top.set(title=experiment.title, ylabel="mean error")
         bottom.set(xlabel=experiment.setting, ylabel="mean seconds")
+        _plain_ticks(bottom.yaxis)
     _save(figure, folder / "figure3.png", loc="outside lower center", ncols=5)
 
     figure, experiment = Figure(figsize=(8.5, 4.6), layout="constrained"), experiments[-1]
     ax = figure.subplots()
     _draw(ax, summaries, experiment, "seconds", "error", lines=False)
     ax.set(xscale="log", xlabel="mean seconds", ylabel="mean error", title=experiment.title)
+    _plain_ticks(ax.xaxis)
     _save(figure, folder / "figure4.png", loc="outside right center")

@@ -66,7 +66,7 @@ def plan_tree(model: FactorModel, job: Job) -> TreePlan:
     parent, order = spanning_forest(pairs, mutual_information(pairs, fields))
     parent_cards = np.where(parent < 0, 1, cards[parent])
     table_ptr = offsets(parent_cards * cards)
-    widest = int(np.diff(table_ptr).argmax())
+    widest = int((parent_cards * cards).argmax())
     if parent_cards[widest] * cards[widest] > job.max_table_size:
         raise TooLarge("the tree's table at", [widest], parent_cards[widest] * cards[widest], "raise max_table_size")
     own = fields[model.states_of(np.arange(model.n_variables).repeat(parent_cards))]
@@ -74,7 +74,9 @@ def plan_tree(model: FactorModel, job: Job) -> TreePlan:
     a, b = model.scopes.take(pairwise).items.reshape(-1, 2).T
     on_tree = pairwise[(parent[a] == b) | (parent[b] == a)]
     own += _as_conditionals(model.selected(on_tree), parent, table_ptr)
-    off_tree = np.delete(np.arange(model.n_factors), np.append(unary, on_tree))
+    needs_site = model.scopes.lengths > 1
+    needs_site[on_tree] = False
+    off_tree = needs_site.nonzero()[0]
     parents, rank, subtrees = parent.tolist(), order.argsort().tolist(), []
     for scope in model.scopes.take(off_tree).lists():
         job.deadline.check()
@@ -87,16 +89,20 @@ def plan_tree(model: FactorModel, job: Job) -> TreePlan:
     tree = Tree(variables, order, off_tree, sites.ptr, np.column_stack([sites.items, site_ptr[:-1]]))
     clampings = model.sizes[tree.off_tree] / cards[model.scopes.items[model.scopes.ptr[tree.off_tree + 1] - 1]]
     return TreePlan(
-        tree, own, int(site_ptr[-1]), _ENTRY_COST * (clampings + 2) * sites.sums(sizes), int(np.diff(table_ptr).max())
+        tree,
+        own,
+        int(site_ptr[-1]),
+        _ENTRY_COST * (clampings + 2) * sites.sums(sizes),
+        int(parent_cards[widest] * cards[widest]),
     )
 
 
 def run_tree_ep(model: FactorModel, plan: TreePlan, job: Job) -> Solution:
     tree, calls = plan.tree, batches(plan.site_costs, CALL_COST)
-    conditionals, tilted, sent = np.empty((3, len(plan.own_factors)))
+    conditionals, tilted, cavity, sent = np.empty((4, len(plan.own_factors)))
     below, marginals = np.empty((2, model.state_ptr[-1]))
     work = TreeWork(
-        conditionals, tilted, np.zeros(plan.n_site_entries), below, marginals, sent, np.empty_like(tree.order)
+        conditionals, tilted, cavity, np.zeros(plan.n_site_entries), below, marginals, sent, np.empty_like(tree.order)
     )
 
     def start_from(sites: Floats) -> float:
