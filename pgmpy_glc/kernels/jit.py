@@ -18,7 +18,7 @@ _OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, "_n
 KERNEL_OPTIONS: dict[str, Any] = {**_OPTIONS}
 _SUBROUTINE_OPTIONS: dict[str, Any] = {**_OPTIONS, "no_cpython_wrapper": True}
 
-if (0, 62) <= version_info.short <= (0, 68):  # the versions that `pipeline` was tested with
+if (0, 62) <= version_info.short <= (0, 68):  # `pipeline` was tested with both ends of this range
     from pgmpy_glc.kernels.pipeline import KernelCompiler, SubroutineCompiler
 
     KERNEL_OPTIONS["pipeline_class"], _SUBROUTINE_OPTIONS["pipeline_class"] = KernelCompiler, SubroutineCompiler

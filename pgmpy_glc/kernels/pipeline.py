@@ -5,7 +5,7 @@ whole call chain. Here subroutines are only linked, and each kernel is optimised
 lane loops are vectorised by hand, and the others are too short to gain from unrolling. Indexing becomes plain pointer
 arithmetic, which leaves far less code to optimise; so **a kernel must never use a negative index**.
 
-This relies on numba's internals, so `jit` uses it only with the versions it was tested with. Others get numba's own
+This relies on numba's internals, so `jit` uses it only within a range of versions. Others get numba's own
 pipeline, which is slower to compile and gives the same results.
 """
 
@@ -126,6 +126,18 @@ class _LeanLowering(NativeLowering):
 
 
 class _OptimisedOnce(JITCodeLibrary):
+    def add_ir_module(self, module: Any) -> None:
+        for function in module.functions:
+            if (
+                not function.is_declaration
+                and "pgmpy_glc" in function.name
+                and "alwaysinline" not in function.attributes
+            ):
+                function.attributes.add("noinline")
+                if function.name.startswith("_ZN7cpython"):  # the wrapper that unpacks Python's arguments
+                    function.attributes.add("optnone")
+        super().add_ir_module(module)
+
     def _optimize_functions(self, module: Any) -> None:
         module.data_layout = self._codegen._data_layout
 
@@ -133,11 +145,6 @@ class _OptimisedOnce(JITCodeLibrary):
         for function in self._final_module.functions:
             if function.linkage == Linkage.linkonce_odr and "pgmpy_glc" in function.name:
                 function.linkage = Linkage.internal  # lets LLVM drop the many arguments that it never reads
-                if b"alwaysinline" not in b" ".join(function.attributes):
-                    function.add_function_attribute("noinline")
-            elif function.name.startswith("_ZN7cpython"):  # the wrapper that unpacks Python's arguments
-                function.add_function_attribute("noinline")
-                function.add_function_attribute("optnone")
         tuning = create_pipeline_tuning_options(speed_level=2)
         tuning.loop_vectorization = tuning.slp_vectorization = tuning.loop_unrolling = False
         builder = create_pass_builder(self._codegen._tm, tuning)
