@@ -66,6 +66,7 @@ def building():
 
 
 def limits():
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job starts with it ignored
     warnings.simplefilter("ignore", ConvergenceWarning)
     cases = {
         "40×40 grid, default": (ising_grid(40), {}),
