@@ -1,5 +1,7 @@
 """The errors and warnings that are particular to this package."""
 
+import sys
+import warnings
 from collections.abc import Hashable, Iterable
 
 
@@ -44,3 +46,11 @@ class TooLarge(Exception):
 
 class OutOfTime(Exception):
     """Internal: the time limit passed, or the caller was interrupted."""
+
+
+def warn(message: str, category: type[Warning] = UserWarning) -> None:
+    """Warn at the line that called into this package."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back is not None and frame.f_globals.get("__name__", "").partition(".")[0] == __package__:
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)

@@ -6,10 +6,19 @@ import networkx as nx
 import numpy as np
 from hypothesis import strategies as st
 from pgmpy.factors.discrete import DiscreteFactor
+from pgmpy.models import DiscreteMarkovNetwork
 
 from pgmpy_glc.io.to_pgmpy import bayesian_network, factor_graph, markov_network
 
 seeds = st.integers(0, 2**32 - 1)
+
+
+def markov(*factors):
+    """A Markov network of pgmpy's own factors, with their state names."""
+    model = DiscreteMarkovNetwork()
+    model.add_nodes_from([v for factor in factors for v in factor.variables])
+    model.add_factors(*factors)
+    return model
 
 
 def network(tables):

@@ -7,7 +7,7 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 import pytest
-from builders import bayesian_network, colouring, network, on_graph
+from builders import bayesian_network, colouring, markov, network, on_graph
 from oracles import BruteForce, assert_close, values
 from pgmpy import config, models
 from pgmpy.factors.discrete import DiscreteFactor, TabularCPD
@@ -26,13 +26,6 @@ from pgmpy_glc.datasets import ising_grid
 
 ENGINES = [GLCInference, LCBPInference, LoopyBPInference, CVMInference, TreeEPInference]
 every_engine = pytest.mark.parametrize("engine_class", ENGINES)
-
-
-def markov(*factors):
-    model = models.DiscreteMarkovNetwork()
-    model.add_nodes_from([v for factor in factors for v in factor.variables])
-    model.add_factors(*factors)
-    return model
 
 
 def test_query_matches_variable_elimination(alarm):

@@ -10,6 +10,7 @@ from pgmpy.factors.discrete import DiscreteFactor
 
 from pgmpy_glc.io.catalog import Catalog, listed
 from pgmpy_glc.io.from_pgmpy import check_entries, table_of
+from pgmpy_glc.io.states import StateMatcher
 from pgmpy_glc.kernels.layout import Floats, Ints, ints
 from pgmpy_glc.model.factor_model import safe_log
 from pgmpy_glc.queries.batch import UNOBSERVED
@@ -39,7 +40,7 @@ def likelihoods(catalog: Catalog, virtual_evidence: Iterable[DiscreteFactor] | N
     """Virtual evidence as unary factors: their variables, and their logarithms end to end."""
     if isinstance(virtual_evidence, DiscreteFactor):
         raise TypeError("virtual_evidence must be a list of factors. Put the factor in a list.")
-    variables, tables = [], [np.zeros(0)]
+    variables, tables, matcher = [], [np.zeros(0)], StateMatcher()
     for factor in () if virtual_evidence is None else virtual_evidence:
         if not isinstance(factor, DiscreteFactor) or len(factor.variables) != 1:
             raise ValueError(
@@ -48,18 +49,16 @@ def likelihoods(catalog: Catalog, virtual_evidence: Iterable[DiscreteFactor] | N
         name = factor.variables[0]
         variable, values = catalog.variable(name), table_of(factor).astype(np.float64).ravel()
         check_entries(values, ints([0]), [factor])
-        states, own = catalog.states[variable], list(factor.state_names.get(name, range(len(values))))
-        if len(values) == len(own) == len(states) and set(own) == set(states):
-            values = values[[own.index(state) for state in states]]
-        elif own != list(range(len(states))) or len(values) != len(
-            states
-        ):  # without names of its own, it goes by position
+        states, own = catalog.states[variable], factor.state_names.get(name, range(len(values)))
+        order = matcher.positions(name, own, states) if len(own) == len(values) else None
+        if order is None:
             raise ValueError(
                 f"The virtual evidence on {name!r} has the states [{listed(own)}]. Give it the model's: "
                 f"[{listed(states)}]."
             )
         variables.append(variable)
-        tables.append(safe_log(values))
+        tables.append(safe_log(values[order]))
+    matcher.warn_of_doubts()
     return ints(variables), np.concatenate(tables)
 
 

@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
 
+from pgmpy_glc import errors
 from pgmpy_glc.errors import Contradiction, ConvergenceWarning, ImpossibleEvidenceError, TableSizeError, TooLarge
 from pgmpy_glc.io.catalog import Catalog, listed
 from pgmpy_glc.model.factor_model import FactorModel
@@ -83,4 +83,4 @@ def warn(shortfalls: Sequence[str]) -> None:
     if shortfalls:
         others = f" The same holds for {len(shortfalls) - 1:,} more runs." if len(shortfalls) > 1 else ""
         advice = "Try a larger max_iter or time_limit, damping=0.5, or another method."
-        warnings.warn(f"No converged answer. {shortfalls[0]}.{others} {advice}", ConvergenceWarning, stacklevel=3)
+        errors.warn(f"No converged answer. {shortfalls[0]}.{others} {advice}", ConvergenceWarning)

@@ -14,6 +14,7 @@ from pgmpy.factors.discrete import DiscreteFactor, TabularCPD
 from pgmpy.utils import compat_fns
 
 from pgmpy_glc.io.catalog import Catalog, listed
+from pgmpy_glc.io.states import StateMatcher, names_instead
 from pgmpy_glc.io.to_pgmpy import Table
 from pgmpy_glc.kernels.layout import Floats, Ragged, ints, offsets
 from pgmpy_glc.model.factor_model import FactorModel, safe_log
@@ -91,31 +92,44 @@ def table_of(factor: DiscreteFactor) -> Floats:
     return factor.values if isinstance(factor.values, np.ndarray) else np.asarray(compat_fns.to_numpy(factor.values))
 
 
-def _aligned(factor: DiscreteFactor, states: dict[Hashable, list[Any]]) -> Floats:
-    """The table with each axis in the order of `states`, which learns the variables that it lacks."""
+def _shaped(factor: DiscreteFactor) -> Floats:
     table = table_of(factor)
-    if table.ndim != len(factor.variables):
-        table = table.reshape(tuple(factor.cardinality))
+    return table if table.ndim == len(factor.variables) else table.reshape(tuple(factor.cardinality))
+
+
+def _variables_states(factors: list[DiscreteFactor]) -> dict[Hashable, list[Any]]:
+    """From the first factor that names them; 0 to k - 1 if none does."""
+    states: dict[Hashable, list[Any]] = {}
+    for factor in factors:
+        for variable in factor.variables:
+            own, known = factor.state_names.get(variable), states.get(variable)
+            # Most factors repeat what is known. Only the type tells [False, True] from [0, 1].
+            repeats = known is not None and own == known and (not own or type(own[0]) is type(known[0]))
+            if own is not None and not repeats and (known is None or names_instead(known, own)):
+                states[variable] = list(own)
+    return states
+
+
+def _aligned(factor: DiscreteFactor, table: Floats, states: dict[Hashable, list[Any]], matcher: StateMatcher) -> Floats:
+    """The table with each axis in the order of `states`, which learns the variables that no factor names."""
     for axis, variable in enumerate(factor.variables):
-        card = table.shape[axis]
-        own = factor.state_names.get(variable)
-        own = list(range(card)) if own is None else own
-        if len(own) != card or card == 0:
+        card, own = table.shape[axis], factor.state_names.get(variable)
+        if card == 0 or (own is not None and len(own) != card):
             raise ValueError(
-                f"In {_describe(factor)}, {variable!r} has {card} states but {len(own)} state names. "
+                f"In {_describe(factor)}, {variable!r} has {card} states but {len(own or ())} state names. "
                 "Give one name per state, and at least one state."
             )
-        known = states.get(variable)
-        if known is None:
-            states[variable] = list(own)
-        elif known != own and known != list(own):
-            if len(known) != card or set(known) != set(own):
-                raise ValueError(
-                    f"Variable {variable!r} has the states [{listed(own)}] in {_describe(factor)}, but "
-                    f"[{listed(known)}] "
-                    "elsewhere. Give it the same states in every factor."
-                )
-            table = table.take([own.index(state) for state in known], axis=axis)
+        known = states.get(variable) or states.setdefault(variable, list(range(card)))
+        if own == known or (own is None and len(known) == card):
+            continue
+        own = range(card) if own is None else own
+        order = matcher.positions(variable, own, known)
+        if order is None:
+            raise ValueError(
+                f"Variable {variable!r} has the states [{listed(own)}] in {_describe(factor)}, but [{listed(known)}] "
+                "elsewhere. Give it the same states in every factor."
+            )
+        table = table.take(order, axis=axis)
     return table
 
 
@@ -144,8 +158,9 @@ def _check_columns(model: FactorModel, values: Floats, cpds: list[TabularCPD]) -
 def _read(model: Any) -> tuple[Catalog, list[DiscreteFactor], list[Floats], Floats]:
     """Check a pgmpy model, and return its names, its factors, their aligned tables, and those end to end."""
     factors, names = _factors_and_variables(model)
-    states: dict[Hashable, list[Any]] = {}
-    parts = [_aligned(factor, states) for factor in factors]
+    tables = [_shaped(factor) for factor in factors]
+    states, matcher = _variables_states(factors), StateMatcher()
+    parts = [_aligned(factor, table, states, matcher) for factor, table in zip(factors, tables, strict=True)]
     if not names:
         raise ValueError("The model has no variables. Add some, with their factors.")
     if missing := [name for name in names if name not in states]:
@@ -160,6 +175,7 @@ def _read(model: Any) -> tuple[Catalog, list[DiscreteFactor], list[Floats], Floa
         )
     values = np.concatenate(parts, axis=None, dtype=np.float64)
     check_entries(values, offsets([part.size for part in parts]), factors)
+    matcher.warn_of_doubts()
     return catalog, factors, parts, values
 
 

@@ -7,10 +7,10 @@ import gzip
 import os
 import re
 import unicodedata
-import warnings
 import zlib
 from pathlib import Path
 
+from pgmpy_glc.errors import warn
 from pgmpy_glc.kernels.layout import Floats
 
 PathLike = str | os.PathLike[str]
@@ -49,10 +49,7 @@ class Source:
     def warn_if_guessed(self, names: str) -> None:
         """Say so if `names`, which were read from this file, rest on a guess at its code page."""
         if self._guessed and not names.isascii():
-            warnings.warn(
-                f"{self.name} is not UTF-8, and was read as Windows-1252. If its names look wrong, pass its encoding.",
-                stacklevel=4,
-            )
+            warn(f"{self.name} is not UTF-8, and was read as Windows-1252. If its names look wrong, pass its encoding.")
 
     def _read(self) -> bytes:
         with open(self.name, "rb") as file:
