@@ -39,6 +39,21 @@ def test_query_matches_variable_elimination(alarm):
     assert ours.get_value(LVFAILURE="TRUE", CVP="LOW", HYPOVOLEMIA="FALSE") == ours.values[0, 0, 1]
 
 
+@pytest.mark.parametrize("order", ["MinFill", None, ["asia", "tub", "bronc", "xray", "dysp"]])
+def test_positional_calls_of_variable_elimination(asia, order):
+    ours, theirs, asked = GLCInference(asia), VariableElimination(asia), (["lung", "either"], {"smoke": "yes"}, None)
+    expected = theirs.query(*asked, "MinFill", False, False)
+    for found in (
+        ours.query(*asked, order, False),
+        ours.query(*asked, order, False, False),
+        ours.query(*asked, order, joint=False),
+        ours.query(*asked, False, False),
+    ):
+        assert found == expected
+    assert ours.query(*asked, order) == ours.query(*asked, True, False) == theirs.query(*asked, show_progress=False)
+    assert ours.map_query(*asked, order, False) == ours.map_query(*asked, False) == {"lung": "no", "either": "no"}
+
+
 @every_engine
 def test_all_marginals_without_the_joint(alarm, engine_class):
     engine = engine_class(alarm, **({"loop_length": 3} if engine_class is CVMInference else {}))

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable
-from typing import Any
+from collections.abc import Callable, Hashable, Iterable
+from functools import wraps
+from numbers import Integral
+from typing import Any, TypeVar, cast
 
 import numpy as np
 from pgmpy.factors.discrete import DiscreteFactor
@@ -15,6 +17,23 @@ from pgmpy_glc.kernels.layout import Floats, Ints, ints
 from pgmpy_glc.model.factor_model import safe_log
 from pgmpy_glc.queries.batch import UNOBSERVED
 from pgmpy_glc.queries.marginals import Evidence
+
+Query = TypeVar("Query", bound=Callable[..., Any])
+
+
+def also_in_pgmpys_order(query: Query) -> Query:
+    """Let a query take `elimination_order` as its fourth argument, as `VariableElimination`'s do.
+
+    Ours have a flag there, so any other value is an order.
+    """
+
+    @wraps(query)
+    def call(engine: Any, *positional: Any, **named: Any) -> Any:
+        if len(positional) > 3 and not isinstance(positional[3], (Integral, np.bool_)):
+            return query(engine, *positional[:3], *positional[4:], elimination_order=positional[3], **named)
+        return query(engine, *positional, **named)
+
+    return cast(Query, call)
 
 
 def query_variables(catalog: Catalog, variables: Iterable[Hashable], evidence: Evidence) -> Ints:

@@ -121,6 +121,7 @@ class Engine(Inference):
             *pruned, (question.key, pruned[0].structure, digest(ints(list(pruned[1].items())))), question.job
         )
 
+    @arguments.also_in_pgmpys_order
     def query(
         self,
         variables: Iterable[Hashable],
@@ -146,7 +147,8 @@ class Engine(Inference):
         show_progress : bool, default True
             Show a progress bar once the work has taken two seconds.
         elimination_order : optional
-            Ignored; accepted so that programs written for ``VariableElimination`` run unchanged.
+            Ignored; accepted so that programs written for ``VariableElimination`` run unchanged. It may also
+            be the fourth argument, as it is there.
 
         Returns
         -------
@@ -200,6 +202,7 @@ class Engine(Inference):
         reporting.warn(answer.shortfalls)
         return Posterior(answer, self._catalog)
 
+    @arguments.also_in_pgmpys_order
     def map_query(
         self,
         variables: Iterable[Hashable] | None = None,
