@@ -222,6 +222,10 @@ def test_mutated_files_give_a_model_or_a_value_error(tmp_path_factory, name, see
         ("2 0 1 4 2", {0: 1, 4: 2}),
         ("1\n2 0 1 4 2\n", {0: 1, 4: 2}),
         ("1 3 0", {3: 0}),
+        ("2 0 1 3 1", {0: 1, 3: 1}),
+        ("2\n0 1 3 1", {0: 1, 3: 1}),
+        ("2\n0 1\n3 1\n", {0: 1, 3: 1}),
+        ("2\n0\n1\n3\n1\n", {0: 1, 3: 1}),
         ("0", {}),
         ("1\n0", {}),
         ("", {}),
@@ -238,6 +242,14 @@ def test_evidence(tmp_path, text, expected):
 )
 def test_bad_evidence(tmp_path, text):
     with pytest.raises(ValueError, match=r"e\.evid, line \d"):
+        io.read_evidence(saved(tmp_path, "e.evid", text))
+
+
+@pytest.mark.parametrize(
+    "text", ["2\n0\n1 3 1\n", "2\n1 3 1\n0", "2\n0\n1\n3 1", "2\n1 0 1\n1 0 0", "3\n1 0 1\n1 2 0\n0", "2 0 0"]
+)
+def test_several_samples_are_not_read_as_one(tmp_path, text):
+    with pytest.raises(ValueError, match=f"line 1: it holds {text[0]} samples"):
         io.read_evidence(saved(tmp_path, "e.evid", text))
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 from collections.abc import Hashable, Mapping
+from itertools import accumulate
 from numbers import Integral
 from typing import Any
 
@@ -13,10 +14,33 @@ from pgmpy_glc.io.tokens import Tokens
 from pgmpy_glc.io.uai import file_order
 
 
+def _holds_several_samples(lines: list[list[str]]) -> bool:
+    """Whether the numbers are a count of samples above one, and then so many samples.
+
+    They may also spell one sample: "2 0 1 3 1" does. The line breaks then decide.
+    """
+    words = [word for line in lines for word in line]
+    if not all(word.isascii() and word.isdigit() and len(word) < 20 for word in words):
+        return False
+    n_samples, starts, end = int(words[0]), [], 1
+    while end < len(words):
+        starts.append(end)
+        end += 1 + 2 * int(words[end])
+    if n_samples < 2 or (len(starts), end) != (n_samples, len(words)):
+        return False
+    line_starts = set(accumulate(map(len, lines)))
+    return len(words) != 1 + 2 * n_samples or (line_starts.issuperset(starts) and len(lines) < len(words))
+
+
 def _read_uai(source: Source) -> dict[Any, Any]:
     tokens, evidence = Tokens(source), dict[int, int]()
     if len(tokens) == 0:
         return evidence
+    if _holds_several_samples(tokens.lines()):
+        n_samples = tokens.integer("the number of samples")
+        raise tokens.error(
+            f"it holds {n_samples:,} samples of evidence, but a query takes one. Give each its own file."
+        )
     if len(tokens) % 2 == 0:  # the older form, which counts its samples first
         tokens.integer("with an even count of numbers, the first, the number of samples,", 1, 1)
     for _ in range(tokens.count("the number of observed variables")):

@@ -34,6 +34,10 @@ class Tokens:
         found = next(islice(re.finditer(r"\S+", self._text), max(index, 0), None), None)
         return self._source.error(problem, self._text.count("\n", 0, found.start() if found else 0) + 1)
 
+    def lines(self) -> list[list[str]]:
+        """All the tokens, line by line."""
+        return [words for line in self._text.split("\n") if (words := line.split())]
+
     def _take(self, count: int, what: str) -> list[str]:
         if count > len(self):
             raise self.error(f"the file ends too early, at {what}. Is it cut short?", len(self._words))
