@@ -2,6 +2,7 @@
 
 import networkx as nx
 import numpy as np
+import pandas as pd
 import pytest
 from builders import network, on_graph
 from pgmpy import models
@@ -47,6 +48,11 @@ def test_options(asia, options, message):
         ((["lung"], {"lung": "yes"}), ValueError, "Found in both: 'lung'"),
         ((["lung"], {"smoke": "maybe"}), ValueError, "Use one of 'yes', 'no'"),
         ((["lung"], {"smoke": 0}), ValueError, "no state 0"),
+        ((["lung"], {"smoke": None}), ValueError, r"no state None\. Leave an unobserved variable out"),
+        ((["lung"], {"smoke": np.nan}), ValueError, "Leave an unobserved variable out"),
+        ((["lung"], {"smoke": ["yes", "no"]}), ValueError, "virtual_evidence"),
+        ((["lung"], {"smoke": {"yes": 0.8, "no": 0.2}}), ValueError, "virtual_evidence"),
+        ((["lung"], {"smoke": np.array([0.8, 0.2])}), ValueError, "virtual_evidence"),
         ((["lung"], ["smoke"]), TypeError, "must be a dict"),
         ((["lung"], None, [DiscreteFactor(["smoke"], [3], [1, 1, 1])]), ValueError, "Give it the model's"),
         ((["lung"], None, [DiscreteFactor(["smoke"], [2], [-1, 1])]), ValueError, "negative"),
@@ -111,6 +117,14 @@ def test_oversized_methods_are_refused(cavity):
             TableSizeError, match=r"region \[0\] needs a table of [\d,]+ entries, above max_table_size.*auto"
         ):
             run()
+
+
+def test_stochastic_predictions_get_advice_that_works(alarm):
+    row = pd.DataFrame({"BP": ["LOW"]})
+    with pytest.raises(TableSizeError, match="stochastic=False") as raised:
+        alarm.predict(row, algo=GLCInference, stochastic=True)
+    assert "joint=False" not in str(raised.value)
+    assert alarm.predict(row, algo=GLCInference, stochastic=False).shape == (1, 37)
 
 
 def test_oversized_regions_are_refused():

@@ -13,7 +13,6 @@ from pgmpy import config
 from pgmpy.factors.discrete import DiscreteFactor
 from pgmpy.inference import Inference
 
-from pgmpy_glc.errors import TooLarge
 from pgmpy_glc.inference import arguments, options, reporting
 from pgmpy_glc.inference.posterior import Posterior
 from pgmpy_glc.io.from_pgmpy import convert
@@ -23,7 +22,7 @@ from pgmpy_glc.model.factor_model import FactorModel, digest, table_sizes
 from pgmpy_glc.planning.method import Budget, Method
 from pgmpy_glc.planning.plan import Plan
 from pgmpy_glc.queries.batch import UNOBSERVED, RowContradiction, batch_marginals
-from pgmpy_glc.queries.joint import log_joint
+from pgmpy_glc.queries.joint import JointTooLarge, log_joint
 from pgmpy_glc.queries.marginals import Answer, Evidence, infer
 from pgmpy_glc.queries.most_probable import most_probable
 from pgmpy_glc.queries.partition import log_partition
@@ -168,11 +167,14 @@ class Engine(Inference):
             If the answer is not a converged one.
         """
         catalog = self._catalog
-        with self._asking(evidence, virtual_evidence, show_progress) as question:
+        with (
+            self._asking(evidence, virtual_evidence, show_progress) as question,
+            reporting.advising_on_joints(variables),
+        ):
             wanted = arguments.query_variables(catalog, variables, question.evidence)
             size = table_sizes(question.model.cards, Ragged.single(wanted))[0]
             if joint and len(wanted) > 1 and (size > question.job.max_table_size or len(wanted) > 64):
-                raise TooLarge("the joint of", wanted, size, "use joint=False for each variable's own marginal")
+                raise JointTooLarge("the joint of", wanted, size, "")
             question = self._narrowed(question, wanted)
             answer = self._answer(question)
             if joint:

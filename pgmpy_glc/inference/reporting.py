@@ -9,6 +9,7 @@ from pgmpy_glc import errors
 from pgmpy_glc.errors import Contradiction, ConvergenceWarning, ImpossibleEvidenceError, TableSizeError, TooLarge
 from pgmpy_glc.io.catalog import Catalog, listed
 from pgmpy_glc.model.factor_model import FactorModel
+from pgmpy_glc.queries.joint import JointTooLarge
 from pgmpy_glc.queries.marginals import Evidence
 
 
@@ -76,6 +77,22 @@ def in_users_terms(
         raise TableSizeError(
             f"Refused: {error.what}{names} needs a table of {size} entries{limit}; {error.remedy}."
         ) from None
+
+
+@contextmanager
+def advising_on_joints(variables: object) -> Iterator[None]:
+    """pgmpy's `predict` passes its variables as a set, and can use nothing but their joint."""
+    try:
+        yield
+    except JointTooLarge as error:
+        advice = "ask for fewer variables, or use joint=False for each variable's own marginal"
+        if isinstance(variables, set):
+            advice = (
+                "ask for fewer variables. A model's predict(stochastic=True) needs the joint of all that are missing: "
+                "give it more columns, use stochastic=False, or get marginals from the engine's predict_probability"
+            )
+        error.remedy = "; ".join(filter(None, (error.remedy, advice)))
+        raise
 
 
 def warn(shortfalls: Sequence[str]) -> None:

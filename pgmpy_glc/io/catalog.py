@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import difflib
-from collections.abc import Hashable, Iterable, Mapping, Sequence
+from collections.abc import Collection, Hashable, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -30,6 +30,17 @@ def suggestion(wrong: Any, valid: Sequence[Any]) -> str:
     return (guess + ("" if near and len(valid) > _MAX_LISTED else f"Use one of {listed(valid)}.")).strip()
 
 
+def _state_remedy(wrong: Any, states: Sequence[Any]) -> str:
+    if isinstance(wrong, Collection) and not isinstance(wrong, (str, bytes)):
+        return (
+            f"Evidence is one state, of {listed(states)}. To allow or weigh several, pass a factor with their "
+            "likelihoods in virtual_evidence."
+        )
+    if wrong is None or str(wrong) in ("nan", "<NA>", "NaT"):
+        return "Leave an unobserved variable out of the evidence."
+    return suggestion(wrong, states)
+
+
 class Catalog:
     def __init__(self, names: list[Hashable], states: list[list[Any]]) -> None:
         self.names, self.states = names, states
@@ -52,7 +63,7 @@ class Catalog:
             return states.index(name)
         except (ValueError, TypeError):
             raise ValueError(
-                f"Variable {self.names[variable]!r} has no state {name!r}. {suggestion(name, states)}"
+                f"Variable {self.names[variable]!r} has no state {name!r}. {_state_remedy(name, states)}"
             ) from None
 
     def evidence(self, evidence: Mapping[Hashable, Any] | None) -> dict[int, int]:

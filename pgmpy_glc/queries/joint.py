@@ -18,6 +18,10 @@ from pgmpy_glc.runtime.job import Job
 MAX_RUNS = 2**14
 
 
+class JointTooLarge(TooLarge):
+    """The remedy is left to the caller, who knows how the joint was asked for."""
+
+
 def chain_runs(cards: Ints) -> float:
     """How many runs the chain rule needs at most for variables of these cardinalities."""
     with np.errstate(over="ignore"):
@@ -64,10 +68,8 @@ class _Joiner:
         source = answer.problem.source
         cards = source.cards[variables]
         if chain_runs(cards) > MAX_RUNS:
-            remedy = (
-                f"the chain rule would take {chain_runs(cards):.3g} runs; ask for fewer variables, or use joint=False"
-            )
-            raise TooLarge("the joint of", variables, math.prod(cards.tolist()), remedy)
+            remedy = f"the chain rule would take {chain_runs(cards):.3g} runs"
+            raise JointTooLarge("the joint of", variables, math.prod(cards.tolist()), remedy)
         axis = int(cards.argmin())
         first, rest = variables[axis], variables[:axis] + variables[axis + 1 :]
         table = np.full([cards[axis], *np.delete(cards, axis)], -np.inf)
