@@ -1,3 +1,5 @@
+import contextlib
+import io
 import subprocess
 import sys
 import threading
@@ -59,12 +61,30 @@ def test_an_interrupt_stops_the_tasks_still_running():
     assert stopped.wait(30)
 
 
-@pytest.mark.parametrize(("delay", "show", "shown"), [(0, True, True), (0, False, False), (3600, True, False)])
-def test_progress_appears_on_long_work_only(monkeypatch, capsys, delay, show, shown):
+class Terminal(io.StringIO):
+    def isatty(self):
+        return True
+
+
+class Notebook(io.StringIO):
+    __module__ = "ipykernel.iostream"
+
+
+@pytest.mark.parametrize(
+    ("delay", "show", "stream", "shown"),
+    [
+        (0, True, Terminal, True),
+        (0, True, Notebook, True),
+        (0, True, io.StringIO, False),
+        (0, False, Terminal, False),
+        (3600, True, Terminal, False),
+    ],
+)
+def test_progress_appears_on_long_work_that_someone_watches(monkeypatch, capsys, delay, show, stream, shown):
     monkeypatch.setattr(progress, "_DELAY", delay)
-    GLCInference(ising_grid(4), regions="loop", cavity="full").query([0], show_progress=show)
-    out, err = capsys.readouterr()
-    assert (out, "Cavities" in err) == ("", shown)
+    with contextlib.redirect_stderr(stream()) as err:
+        GLCInference(ising_grid(4), regions="loop", cavity="full").query([0], show_progress=show)
+    assert (capsys.readouterr().out, "Cavities" in err.getvalue(), bool(err.getvalue())) == ("", shown, shown)
 
 
 def test_kernels_work_where_no_cache_is_writable():

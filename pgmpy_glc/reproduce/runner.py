@@ -17,6 +17,7 @@ from pgmpy_glc.inference import GLCInference, Posterior
 from pgmpy_glc.reproduce.experiments import Experiment
 from pgmpy_glc.reproduce.methods import engine_for
 from pgmpy_glc.runtime.clock import now
+from pgmpy_glc.runtime.progress import is_watched
 
 CONVERGED, NOT_CONVERGED, TIME_LIMIT, REFUSED = STATUSES = "converged", "not converged", "time limit", "refused"
 
@@ -101,7 +102,9 @@ def run_missing(experiments: Sequence[Experiment], path: Path, time_limit: float
         for setting, instance in product(each.settings, range(each.instances))
     ]
     keys = [(each.key, setting, instance, method) for each, setting, instance in cases for method in each.methods]
-    progress = tqdm(total=len(keys), initial=sum(key in done for key in keys), unit="run", mininterval=1)
+    progress = tqdm(
+        total=len(keys), initial=sum(key in done for key in keys), unit="run", mininterval=1, disable=not is_watched()
+    )
     with progress, path.open("a", newline="", encoding="utf-8") as file, warnings.catch_warnings():
         warnings.simplefilter("ignore", ConvergenceWarning)  # each row says whether it converged
         writer = csv.writer(file, lineterminator="\n")

@@ -2,11 +2,22 @@
 
 from __future__ import annotations
 
+import sys
+
 from tqdm import tqdm
 
 from pgmpy_glc.runtime.clock import now
 
 _DELAY = 2.0
+
+
+def is_watched() -> bool:
+    """Whether standard error is a terminal or a notebook. In a log file, every update of a bar would stay."""
+    stream = sys.stderr
+    if type(stream).__module__.partition(".")[0] in ("ipykernel", "marimo"):
+        return True
+    shell = getattr(sys.modules.get("IPython"), "get_ipython", lambda: None)()
+    return hasattr(shell, "kernel") or (hasattr(stream, "isatty") and stream.isatty())
 
 
 class Progress:
@@ -27,7 +38,7 @@ class Progress:
         if self._bar is not None:
             self._bar.set_postfix_str(status, refresh=False)
             self._bar.update()
-        elif self._shown_from is not None and now() >= self._shown_from:
+        elif self._shown_from is not None and now() >= self._shown_from and is_watched():
             self._bar = tqdm(desc=self._label, total=self._total or None, initial=self._done, leave=False)
 
     def close(self) -> None:
