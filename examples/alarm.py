@@ -3,10 +3,12 @@
 import time
 
 import numpy as np
-from pgmpy.inference import VariableElimination
 
 from pgmpy_glc import GLCInference, LCBPInference, LoopyBPInference
 from pgmpy_glc.datasets import load_network
+
+# isort: split
+from pgmpy.inference import VariableElimination  # imported first, it would warn about pgmpy's own deprecations
 
 model = load_network("alarm")  # from pgmpy's own files, with its BIFReader
 evidence = {"BP": "LOW", "HRBP": "HIGH", "SAO2": "LOW", "EXPCO2": "LOW"}

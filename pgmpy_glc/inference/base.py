@@ -11,9 +11,9 @@ import numpy as np
 import pandas
 from pgmpy import config
 from pgmpy.factors.discrete import DiscreteFactor
-from pgmpy.inference import Inference
 
 from pgmpy_glc.inference import arguments, options, reporting
+from pgmpy_glc.inference.pgmpy_base import Inference
 from pgmpy_glc.inference.posterior import Posterior
 from pgmpy_glc.io.from_pgmpy import convert
 from pgmpy_glc.kernels.layout import Ints, Ragged, ints
