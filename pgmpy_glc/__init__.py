@@ -4,7 +4,6 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from pgmpy_glc.errors import ConvergenceWarning, ImpossibleEvidenceError, TableSizeError
-from pgmpy_glc.runtime.collector import collector_paused
 
 if TYPE_CHECKING:
     from pgmpy_glc.inference import (
@@ -35,8 +34,7 @@ __all__ = [
 def __getattr__(name: str) -> Any:
     # pgmpy takes seconds to import; `pgmpy-glc --help` and cluster workers do without it.
     if name in __all__:
-        with collector_paused:
-            return getattr(import_module("pgmpy_glc.inference"), name)
+        return getattr(import_module("pgmpy_glc.inference"), name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 

@@ -1,4 +1,5 @@
 import contextlib
+import gc
 import io
 import subprocess
 import sys
@@ -8,11 +9,14 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
+from numba.core import event
 
 from pgmpy_glc import GLCInference
 from pgmpy_glc.datasets import ising_grid
+from pgmpy_glc.kernels.jit import kernel
 from pgmpy_glc.runtime import progress
 from pgmpy_glc.runtime.cache import Cache
+from pgmpy_glc.runtime.clock import now
 from pgmpy_glc.runtime.job import Job, batches
 
 
@@ -98,3 +102,40 @@ print(FactorModel.from_tables([2, 2, 2], [[0, 2], [1]], [[1] * 4, [1] * 2]).comp
         subprocess.run([sys.executable, "-c", program], capture_output=True, text=True, check=True).stdout
         == "[0 1 0]\n"
     )
+
+
+def the_clock_runs():
+    before = now()
+    time.sleep(0.002)
+    return now() > before
+
+
+def test_an_interrupted_compile_of_the_users_leaves_no_trace():
+    event.start_event("numba:compiler_lock")  # Ctrl-C between numba's two events loses the second
+    try:
+        assert the_clock_runs()
+        assert gc.isenabled()
+    finally:
+        event.end_event("numba:compiler_lock")
+
+
+def test_the_clock_stops_for_our_compiles_and_survives_their_interruption():
+    running = []
+
+    class Interrupt(event.Listener):
+        def on_start(self, _):
+            running.append(the_clock_runs())
+            raise KeyboardInterrupt
+
+        def on_end(self, _):
+            pass
+
+    with event.install_listener("numba:compile", Interrupt()), pytest.raises(KeyboardInterrupt):
+        kernel(lambda: 1)()
+    assert running == [False]
+    assert the_clock_runs()
+
+
+def test_the_collector_is_left_alone(monkeypatch):
+    monkeypatch.setattr(gc, "disable", None)
+    assert len(GLCInference(ising_grid(3), time_limit=60).posterior().marginals) == 9

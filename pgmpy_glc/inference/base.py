@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Iterable, Iterator, Mapping, Sized
-from contextlib import contextmanager, nullcontext
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -29,7 +29,6 @@ from pgmpy_glc.queries.partition import log_partition
 from pgmpy_glc.queries.pruning import prune
 from pgmpy_glc.runtime.cache import Cache
 from pgmpy_glc.runtime.clock import Deadline
-from pgmpy_glc.runtime.collector import collector_paused
 from pgmpy_glc.runtime.job import DEFAULT_MAX_TABLE_SIZE, Job
 from pgmpy_glc.runtime.progress import Progress
 
@@ -94,10 +93,7 @@ class Engine(Inference):
             model = model.extended(Ragged.singletons(soft), log_likelihoods)
         key = digest(ints(list(observed.items())), soft, log_likelihoods)
         try:
-            with (
-                nullcontext() if self._time_limit is None else collector_paused,
-                reporting.in_users_terms(model, self._catalog, observed, set(soft.tolist()), job.max_table_size),
-            ):
+            with reporting.in_users_terms(model, self._catalog, observed, set(soft.tolist()), job.max_table_size):
                 yield _Question(model, observed, key, job)
         finally:
             job.progress.close()

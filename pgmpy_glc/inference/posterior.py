@@ -10,7 +10,6 @@ from pgmpy.factors.discrete import DiscreteFactor
 
 from pgmpy_glc.io.catalog import Catalog
 from pgmpy_glc.queries.marginals import Answer
-from pgmpy_glc.runtime.collector import collector_paused
 
 
 class Posterior:
@@ -54,11 +53,10 @@ class Posterior:
     def marginals(self) -> dict[Hashable, DiscreteFactor]:
         """The probabilities of each unobserved variable's states."""
         catalog, ptr = self._catalog, self._state_ptr.tolist()
-        with collector_paused:
-            return {
-                catalog.names[v]: catalog.factor([v], self._probabilities[ptr[v] : ptr[v + 1]].copy())
-                for v in self._unobserved
-            }
+        return {
+            catalog.names[v]: catalog.factor([v], self._probabilities[ptr[v] : ptr[v + 1]].copy())
+            for v in self._unobserved
+        }
 
     @cached_property
     def error_indicator(self) -> dict[Hashable, float] | None:

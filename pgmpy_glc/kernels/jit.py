@@ -6,6 +6,8 @@ from typing import Any, TypeVar
 import numpy as np
 from numba import njit, version_info
 
+from pgmpy_glc.kernels.compile_time import CLOCK
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Numba compiles a subroutine anew for each constant passed to it, unless the constant is wrapped in one of these.
@@ -27,9 +29,11 @@ if (0, 62) <= version_info.short <= (0, 68):  # `pipeline` was tested with both 
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls: on first use, and cached on disk where that is possible."""
     try:
-        return njit(cache=True, **KERNEL_OPTIONS)(function)
+        dispatcher = njit(cache=True, **KERNEL_OPTIONS)(function)
     except RuntimeError:  # no cache folder is writable
-        return njit(**KERNEL_OPTIONS)(function)
+        dispatcher = njit(**KERNEL_OPTIONS)(function)
+    dispatcher.compile = CLOCK.stopped_during(dispatcher.compile)
+    return dispatcher
 
 
 def subroutine(function: Function) -> Function:

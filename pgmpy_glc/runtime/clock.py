@@ -3,45 +3,11 @@
 from __future__ import annotations
 
 import math
-import threading
-import time
-
-from numba.core import event
 
 from pgmpy_glc.errors import OutOfTime
-from pgmpy_glc.runtime.collector import collector_paused
+from pgmpy_glc.kernels.compile_time import CLOCK
 
-
-class _CompileTimer(event.Listener):
-    """Adds up the time during which some thread holds or waits for numba's compiler."""
-
-    def __init__(self) -> None:
-        self._lock = threading.Lock()
-        self._depth = 0
-        self._since = self._total = 0.0
-
-    def on_start(self, _: event.Event) -> None:
-        with self._lock:
-            if self._depth == 0:
-                self._since = time.monotonic()
-                collector_paused.__enter__()  # the compiler's many objects would set it off again and again
-            self._depth += 1
-
-    def on_end(self, _: event.Event) -> None:
-        with self._lock:
-            if self._depth == 1:
-                self._total += time.monotonic() - self._since
-                collector_paused.__exit__()
-            self._depth = max(self._depth - 1, 0)
-
-    def other_time(self) -> float:
-        with self._lock:
-            return (self._since if self._depth else time.monotonic()) - self._total
-
-
-_TIMER = _CompileTimer()
-event.register("numba:compiler_lock", _TIMER)
-now = _TIMER.other_time
+now = CLOCK.now
 
 
 class Deadline:
