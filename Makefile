@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: demo test lint dist-check clean
+.PHONY: demo test lint dist-check
 
 $(VENV)/.base: setup.cfg
 	$(PYTHON) -m venv $(VENV)
@@ -27,7 +27,3 @@ lint: $(VENV)/.lint
 
 dist-check:
 	PYTHON=$(PYTHON) bash .ci/check-distributions
-
-# Numba's cache does not notice an edit to a subroutine in another file.
-clean:
-	find pgmpy_glc -name '*.nb[ic]' -delete

@@ -2,7 +2,9 @@
 
 import ast
 import configparser
+import os
 import re
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -29,3 +31,27 @@ def test_every_import_is_declared():
     declared = setup["options"]["install_requires"] + setup["options.extras_require"]["plot"]
     imported = {name for path in (ROOT / "pgmpy_glc").rglob("*.py") for name in imports_of(path)}
     assert imported - sys.stdlib_module_names - {"pgmpy_glc"} == set(re.findall(r"^[\w-]+", declared, re.MULTILINE))
+
+
+def test_an_upgrade_runs_the_new_kernels(tmp_path):
+    shutil.copytree(ROOT / "pgmpy_glc", tmp_path / "pgmpy_glc", ignore=shutil.ignore_patterns("__pycache__"))
+    (tmp_path / "probe.py").write_text("""
+from pgmpy_glc.kernels.jit import kernel
+from pgmpy_glc.kernels.logs import floored
+
+@kernel
+def lowest():
+    return floored(-1e300)
+
+print(lowest(), len(lowest.stats.cache_hits))
+""")
+
+    def run():
+        environment = {**os.environ, "NUMBA_CACHE_DIR": str(tmp_path / "cache"), "PYTHONDONTWRITEBYTECODE": "1"}
+        return subprocess.check_output([sys.executable, "probe.py"], cwd=tmp_path, env=environment, text=True).split()
+
+    assert (run(), run()) == (["-1000000000000.0", "0"], ["-1000000000000.0", "1"])
+    logs = next(tmp_path.rglob("logs.py"))
+    logs.write_text(logs.read_text("utf-8").replace("LOG_FLOOR = -1e12", "LOG_FLOOR = -5.0"), "utf-8")
+    assert run() == ["-5.0", "0"]
+    assert len(list(tmp_path.rglob("*.nbc"))) == 1

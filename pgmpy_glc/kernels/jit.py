@@ -6,6 +6,7 @@ from typing import Any, TypeVar
 import numpy as np
 from numba import njit, version_info
 
+from pgmpy_glc.kernels import disk_cache
 from pgmpy_glc.kernels.compile_time import CLOCK
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -28,10 +29,8 @@ if (0, 62) <= version_info.short <= (0, 68):  # `pipeline` was tested with both 
 
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls: on first use, and cached on disk where that is possible."""
-    try:
-        dispatcher = njit(cache=True, **KERNEL_OPTIONS)(function)
-    except RuntimeError:  # no cache folder is writable
-        dispatcher = njit(**KERNEL_OPTIONS)(function)
+    dispatcher = njit(**KERNEL_OPTIONS)(function)
+    disk_cache.enable(dispatcher)
     dispatcher.compile = CLOCK.stopped_during(dispatcher.compile)
     return dispatcher
 
