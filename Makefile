@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: demo test lint dist-check
+.PHONY: demo test test-bounds lint dist-check
 
 $(VENV)/.base: setup.cfg
 	$(PYTHON) -m venv $(VENV)
@@ -18,6 +18,10 @@ demo: $(VENV)/.base
 
 test: $(VENV)/.test
 	$(BIN)/python -m pytest
+
+# With bounds checks, kernels go through numba's own pipeline, as they do on any numba newer than those tested.
+test-bounds: $(VENV)/.test
+	NUMBA_BOUNDSCHECK=1 $(BIN)/python -m pytest tests/test_kernels.py -k "not vectorised"
 
 lint: $(VENV)/.lint
 	$(BIN)/ruff check .

@@ -8,7 +8,7 @@ import pytest
 from builders import on_graph, seeds, tangle
 from hypothesis import given
 from hypothesis import strategies as st
-from numba import njit
+from numba import config, njit
 from oracles import clamped, plain_bp, spread, tables_of
 
 from pgmpy_glc.cavity.clamping import Clamper, plain_tables
@@ -155,6 +155,12 @@ def test_heap_with_changing_keys(seed):
     order = np.empty(len(last), np.int64)
     _drain(Heap.for_items(20), items, keys, order)
     assert order.tolist() == sorted(last, key=last.get)
+
+
+@pytest.mark.skipif(not config.BOUNDSCHECK, reason="for make test-bounds")
+def test_bounds_are_checked_when_asked_for():
+    with pytest.raises(IndexError):
+        _drain(Heap.for_items(2), ints([5]), np.zeros(1), ints([0]))
 
 
 @given(seeds, st.integers(3, 6))

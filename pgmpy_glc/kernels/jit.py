@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import Any, TypeVar
 
 import numpy as np
-from numba import njit, version_info
+from numba import config, njit, version_info
 
 from pgmpy_glc.kernels import disk_cache
 from pgmpy_glc.kernels.compile_time import CLOCK
@@ -21,7 +21,8 @@ _OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, "_n
 KERNEL_OPTIONS: dict[str, Any] = {**_OPTIONS}
 _SUBROUTINE_OPTIONS: dict[str, Any] = {**_OPTIONS, "no_cpython_wrapper": True}
 
-if (0, 62) <= version_info.short <= (0, 68):  # `pipeline` was tested with both ends of this range
+# `pipeline` was tested with both ends of this range. It has no bounds checks.
+if (0, 62) <= version_info.short <= (0, 68) and not config.BOUNDSCHECK:
     from pgmpy_glc.kernels.pipeline import KernelCompiler, SubroutineCompiler
 
     KERNEL_OPTIONS["pipeline_class"], _SUBROUTINE_OPTIONS["pipeline_class"] = KernelCompiler, SubroutineCompiler
