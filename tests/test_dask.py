@@ -106,3 +106,23 @@ def test_a_killed_worker_loses_nothing(cluster, finished, local):
         assert_close(full_cavities(), local, 1e-12)
     killer.join()
     assert killed_after[0] < len(finished)
+
+
+def test_a_cluster_that_shrinks_to_one_thread(cluster, finished, local, monkeypatch):
+    """It shrinks after the model was shipped. Keep this test last: the cluster stays small."""
+    submit = Client.submit
+
+    def submit_and_shrink(client, *arguments, **options):
+        future = submit(client, *arguments, **options)
+        cluster.scale(1)
+        give_up = time.monotonic() + 60
+        while len(client.nthreads()) != 1 and time.monotonic() < give_up:
+            time.sleep(0.01)
+        return future
+
+    cluster.wait_for_workers(2)
+    monkeypatch.setattr(Client, "submit", submit_and_shrink)
+    with joblib.parallel_config(backend="dask"):
+        assert_close(full_cavities(), local, 1e-12)
+        assert joblib.effective_n_jobs(-1) == 1
+        assert_close(full_cavities(), local, 1e-12)

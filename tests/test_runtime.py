@@ -7,9 +7,11 @@ import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
 
+import joblib
 import numpy as np
 import pytest
 from numba.core import event
+from oracles import assert_close, values
 
 from pgmpy_glc import GLCInference
 from pgmpy_glc.datasets import ising_grid
@@ -139,3 +141,32 @@ def test_the_clock_stops_for_our_compiles_and_survives_their_interruption():
 def test_the_collector_is_left_alone(monkeypatch):
     monkeypatch.setattr(gc, "disable", None)
     assert len(GLCInference(ising_grid(3), time_limit=60).posterior().marginals) == 9
+
+
+def describe(array, index, job):
+    return index, type(array), array.flags.writeable
+
+
+@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+@pytest.mark.parametrize("backend", ["multiprocessing", "loky"])
+def test_process_backends_get_plain_arrays(backend):
+    with joblib.parallel_config(backend=backend):
+        results = list(Job(n_jobs=2).map("", describe, np.zeros(2**18), range(3), np.inf))
+    assert results == [(index, np.ndarray, True) for index in range(3)]
+
+
+@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+def test_a_query_under_the_multiprocessing_backend():
+    model, options = ising_grid(10, coupling=0.5), {"regions": "loop", "cavity": "full"}
+    expected = values(GLCInference(model, **options).posterior())
+    with joblib.parallel_config(backend="multiprocessing"):
+        assert_close(GLCInference(model, n_jobs=2, **options).posterior(), expected, 0)
+
+
+def test_an_engine_mapped_read_only_compiles_nothing(tmp_path):
+    engine = GLCInference(ising_grid(3))
+    joblib.dump(engine, tmp_path / "engine")
+    expected = values(engine.posterior())
+    with event.install_recorder("numba:compiler_lock") as compiles:
+        assert_close(joblib.load(tmp_path / "engine", mmap_mode="r").posterior(), expected, 0)
+    assert not compiles.buffer

@@ -3,21 +3,18 @@
 from __future__ import annotations
 
 import math
-import pickle
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from typing import Any, TypeVar
 
 import numpy as np
-from joblib import Parallel, delayed
-from joblib.parallel import get_active_backend
 
 from pgmpy_glc.kernels.layout import Floats
 from pgmpy_glc.runtime.cache import Cache
 from pgmpy_glc.runtime.clock import Deadline
 from pgmpy_glc.runtime.progress import Progress
+from pgmpy_glc.runtime.workers import abandon, spread
 
 Shared = TypeVar("Shared")
 Task = TypeVar("Task")
@@ -68,9 +65,7 @@ class Job:
         if self.n_jobs == 1 or len(tasks) < 2 or cost < _PARALLEL_COST:
             results: Any = (function(shared, task, inner) for task in tasks)
         else:
-            shipped = _ship((shared, inner))
-            parallel = Parallel(self.n_jobs, prefer="threads", return_as="generator", batch_size=1)
-            results = parallel(delayed(_run)(function, shipped, task) for task in tasks)
+            results = spread(function, shared, tasks, inner, self.n_jobs)
         try:
             for result in results:
                 self.deadline.check()
@@ -78,32 +73,7 @@ class Job:
                 yield result
         finally:
             inner.deadline.cancel()
-            _abandon(results)
-
-
-def _run(function: Callable[[Any, Any, Job], Result], shipped: tuple[Any, Job], task: Any) -> Result:
-    shared, job = shipped
-    return function(shared, task, job)
-
-
-def _abandon(results: Any) -> None:
-    """Close a generator of results. One that joblib made would warn about the tasks left undone."""
-    with suppress(_Abandoned):
-        results.throw(_Abandoned)
-
-
-class _Abandoned(Exception):
-    pass
-
-
-def _ship(value: Any) -> Any:
-    """Under joblib's Dask backend, put `value` on the cluster, from where each worker fetches it once.
-
-    It goes as a task and not as scattered data, which the scheduler could not restore after losing a worker.
-    Protocol 4 gives writable arrays, for which the kernels are compiled.
-    """
-    client = getattr(get_active_backend()[0], "client", None)
-    return value if client is None else client.submit(pickle.loads, pickle.dumps(value, protocol=4), pure=False)
+            abandon(results)
 
 
 def task_cost(total: float) -> float:
