@@ -1,6 +1,7 @@
 """The errors and warnings that are particular to this package."""
 
 import sys
+import traceback
 import warnings
 from collections.abc import Hashable, Iterable
 
@@ -50,7 +51,6 @@ class OutOfTime(Exception):
 
 def warn(message: str, category: type[Warning] = UserWarning) -> None:
     """Warn at the line that called into this package."""
-    frame, level = sys._getframe(), 1
-    while frame.f_back is not None and frame.f_globals.get("__name__", "").partition(".")[0] == __package__:
-        frame, level = frame.f_back, level + 1
-    warnings.warn(message, category, stacklevel=level)
+    modules = [frame.f_globals.get("__name__", "") for frame, _ in traceback.walk_stack(sys._getframe())]
+    outermost = max(level for level, module in enumerate(modules, 1) if module.partition(".")[0] == __package__)
+    warnings.warn(message, category, stacklevel=outermost + 1)

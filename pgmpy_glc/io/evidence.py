@@ -38,9 +38,7 @@ def _read_uai(source: Source) -> dict[Any, Any]:
         return evidence
     if _holds_several_samples(tokens.lines()):
         n_samples = tokens.integer("the number of samples")
-        raise tokens.error(
-            f"it holds {n_samples:,} samples of evidence, but a query takes one. Give each its own file."
-        )
+        raise tokens.error(f"it holds {n_samples:,} samples, but a query takes one. Give each its own file.")
     if len(tokens) % 2 == 0:  # the older form, which counts its samples first
         tokens.integer("with an even count of numbers, the first, the number of samples,", 1, 1)
     for _ in range(tokens.count("the number of observed variables")):
