@@ -144,13 +144,16 @@ def test_unsettled_sweeps_warn_with_the_residual(grid):
     assert (posterior.converged, posterior.iterations) == (False, 3)
 
 
-def test_the_default_falls_back_to_a_converged_method():
+def test_the_fields_describe_a_fallback_as_the_warning_does():
     model = ising_grid(14, coupling=1.2, seed=2)
     limit = LoopyBPInference(model).posterior().iterations + 2
-    with pytest.warns(ConvergenceWarning, match="did not settle.*so this is"):
+    with pytest.warns(ConvergenceWarning, match="did not settle.*before any sweep") as caught:
         posterior = without_exact(model, approximate=1e8, max_iter=limit).posterior()
-    assert posterior.converged
+    message = str(caught[0].message)
     assert "without sweeps" in posterior.method
+    assert not posterior.converged
+    assert f"residual {posterior.residual:.3g} after {posterior.iterations} sweeps" in message
+    assert (len(caught), message.count("GLC"), message.count(". ")) == (1, 1, 0)
 
 
 def test_unconverged_cavity_runs_are_counted():
@@ -184,7 +187,7 @@ def test_an_answer_comes_back_whenever_time_runs_out(monkeypatch, options, check
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", ConvergenceWarning)
         posterior = engine.posterior()
-        assert posterior.converged or caught
+        assert posterior.converged == (not caught)
         assert engine.query([0, 100, 150]).values.sum() == pytest.approx(1)
         assert len(engine.map_query()) == 200
         assert np.isfinite(engine.log_partition())

@@ -95,7 +95,7 @@ def test_approximations_give_distributions_without_false_zeros(repeat, method, s
         except ImpossibleEvidenceError:
             assert not truth.possible
             return
-        assert posterior.converged or caught
+        assert posterior.converged == (not caught)
         if not truth.possible:
             assert not posterior.exact
             return

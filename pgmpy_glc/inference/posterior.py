@@ -22,7 +22,8 @@ class Posterior:
     exact : bool
         Whether the marginals are known to be exact, up to rounding and ``tol``.
     converged : bool
-        Whether the last sweep changed no probability by more than ``tol``.
+        Whether this is the settled answer of the method asked for. If not, there was a `ConvergenceWarning`, and
+        `iterations` and `residual` are the figures in it.
     iterations : int
         The sweeps made; 0 for exact inference.
     residual : float

@@ -98,6 +98,6 @@ def advising_on_joints(variables: object) -> Iterator[None]:
 def warn(shortfalls: Sequence[str]) -> None:
     """Warn once, at the line that called the engine."""
     if shortfalls:
-        others = f" The same holds for {len(shortfalls) - 1:,} more runs." if len(shortfalls) > 1 else ""
-        advice = "Try a larger max_iter or time_limit, damping=0.5, or another method."
-        errors.warn(f"No converged answer. {shortfalls[0]}.{others} {advice}", ConvergenceWarning)
+        others = f", and {len(shortfalls) - 1:,} more runs fell short" if len(shortfalls) > 1 else ""
+        advice = "try a larger max_iter or time_limit, damping=0.5, or another method"
+        errors.warn(f"No converged answer: {shortfalls[0]}{others}; {advice}.", ConvergenceWarning)

@@ -192,7 +192,7 @@ class Ladder:
         """Improve on BP. The answer is that of the last rung that converged."""
         beliefs = start[1]
         best, adopted = Reached(start[0], None, beliefs), None
-        notes, unsettled = list[str](), ""
+        notes, unsettled = list[str](), False
         try:
             self.job.deadline.check()
             for number, rung in enumerate(self.rungs(lengths_by_dependence(beliefs))):
@@ -215,17 +215,20 @@ class Ladder:
                         break
                     continue
                 self.job.deadline.check()
-                unsettled, self._rich = f"{rung.name}: {solution.shortfall}", None
-                notes.append(f"{unsettled}.")
+                unsettled, self._rich = True, None
                 if not adopted and (dependable or best.regions is None):
                     window, regions = corrector.uncorrected(f"{rung.name} without sweeps")
-                    best = Reached(_after(window, start[0]), regions, beliefs)
+                    best = Reached(_in_place_of(solution, window), regions, beliefs)
+                else:
+                    notes.append(f"{solution.shortfall}.")
         except OutOfTime:
             notes.append(OUT_OF_TIME)
         solution = best.solution
-        if not adopted and (unsettled or self.insist) and not solution.exact:
-            reason = unsettled or f"{self.plain.family} did not finish within the limits on time and table size"
-            shortfall = "; ".join(filter(None, (f"{reason}, so this is {solution.method}", solution.shortfall)))
+        if best.regions is None and (unsettled or self.insist) and not solution.exact:
+            shortfall = (
+                f"{self.plain.family} did not finish within the limits on time and table size, so this is {bp.NAME}'s "
+                f"answer (residual {solution.residual:.3g} after {len(solution.residuals)} sweeps)"
+            )
             solution = replace(solution, shortfall=shortfall)
         return best._replace(solution=replace(solution, notes=(*notes, *solution.notes)))
 
@@ -235,8 +238,9 @@ def _spread(solution: Solution, summary: Callable[[Floats], float] = np.mean) ->
     return float(summary(solution.indicator))
 
 
-def _after(window: Solution, run: Solution) -> Solution:
-    """Uncorrected regions rest on BP's messages, and have converged if those have."""
-    return replace(
-        window, converged=run.converged, residuals=run.residuals, residual=run.residual, shortfall=run.shortfall
-    )
+def _in_place_of(unsettled: Solution, window: Solution) -> Solution:
+    """The beliefs before any sweep, with the account of the sweeps that failed; unless they are exact as they are."""
+    if window.exact:
+        return window
+    shortfall = f"{unsettled.shortfall}, so these are its beliefs before any sweep"
+    return replace(window, residuals=unsettled.residuals, residual=unsettled.residual, shortfall=shortfall)

@@ -60,6 +60,7 @@ class Method(ABC):
                 return solution
         rough = bp.run_bp(problem.model, job, patience=20)[0]
         shortfall = (
-            f"the time limit passed before the method named had an answer (BP's residual is {rough.residual:.3g})"
+            f"the time limit passed before the method named had an answer, so this is {bp.NAME}'s "
+            f"(residual {rough.residual:.3g} after {len(rough.residuals)} sweeps)"
         )
-        return replace(rough, converged=False, shortfall=shortfall)
+        return replace(rough, shortfall=shortfall)

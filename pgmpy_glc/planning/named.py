@@ -136,7 +136,7 @@ class LoopCorrection(Method):
         solution = Corrector(model, sweeps, cavities, beliefs, job).run(name)[0]
         if start is None or start.converged:
             return solution
-        note = f"In the BP run behind the local cavities, {start.shortfall}."
+        note = f"Behind the local cavities, {start.shortfall}."
         return replace(solution, unconverged_cavities=solution.unconverged_cavities + 1, notes=(note, *solution.notes))
 
 

@@ -32,8 +32,7 @@ class Answer:
 
     @property
     def shortfalls(self) -> list[str]:
-        solution = self.solution
-        return [f"{solution.method}: {solution.shortfall}"] if solution.shortfall else []
+        return [self.solution.shortfall] if self.solution.shortfall else []
 
     @property
     def nbytes(self) -> int:

@@ -57,7 +57,7 @@ def _by_loop_series(method: Method, model: FactorModel, job: Job) -> tuple[float
     with numbered_as(variables):
         run, beliefs = bounded_bp(rest, method.budget.approximate, job)
         log_z += corrected_log_partition(beliefs, method.budget.approximate, job)
-    return log_z, [f"{run.method}: {run.shortfall}"] if run.shortfall else []
+    return log_z, [run.shortfall] if run.shortfall else []
 
 
 def log_partition(

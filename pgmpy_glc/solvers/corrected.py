@@ -225,7 +225,7 @@ class Corrector:
         solution = Solution(
             log_marginals,
             name,
-            self._exact and report.get("converged", True),
+            self._exact and not report.get("shortfall"),
             unconverged_cavities=self._unconverged,
             indicator=disagreement,
             joint=regions.joint,

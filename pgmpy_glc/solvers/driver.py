@@ -35,6 +35,7 @@ class GiveUp(Exception):
 
 @dataclass(frozen=True)
 class Run:
+    label: str
     state: Floats  # after the sweep of least residual
     residuals: list[float]
     converged: bool
@@ -44,15 +45,13 @@ class Run:
     def report(self) -> dict[str, Any]:
         """The fields of a `Solution` that describe this run."""
         residual = min(self.residuals, default=1.0)
-        cause = "the time limit passed" if self.timed_out else "sweeps did not settle"
+        cause = "ran into the time limit" if self.timed_out else "did not settle"
+        shortfall = f"{self.label} {cause} (residual {residual:.3g} after {len(self.residuals)} sweeps)"
         return {
-            "converged": self.converged,
             "residuals": tuple(self.residuals),
             "residual": residual,
             "notes": (f"Sweeps were damped by {self.damping}.",) if self.damping else (),
-            "shortfall": ""
-            if self.converged
-            else f"{cause} (residual {residual:.3g} after {len(self.residuals)} sweeps)",
+            "shortfall": "" if self.converged else shortfall,
         }
 
 
@@ -147,4 +146,4 @@ def iterate(
             dampings, mark, marked_at, stalls = dampings[1:] + dampings[:1], math.inf, len(residuals), stalls + 1
         plain = accelerator.step(state, image, update, weights, dampings[0])
         earlier = weights.copy() if plain and may_drift and probed else None
-    return Run(best_state, residuals, best <= job.tol, dampings[0], timed_out)
+    return Run(label, best_state, residuals, best <= job.tol, dampings[0], timed_out)
