@@ -85,6 +85,19 @@ def random_case(seed, scale=1.0):
     return model, evidence, virtual
 
 
+def formula(seed, n=14, n_clauses=120):
+    """Random clauses of two or three variables, all satisfied by one planted assignment."""
+    rng = np.random.default_rng(seed)
+    tables, planted = [([v], np.ones(2)) for v in range(n)], rng.integers(2, size=n)
+    while len(tables) < n + n_clauses:
+        scope = rng.choice(n, rng.integers(2, 4), replace=False)
+        table, forbidden = np.ones([2] * len(scope)), rng.integers(2, size=len(scope))
+        table[tuple(forbidden)] = 0
+        if table[tuple(planted[scope])]:
+            tables.append((scope.tolist(), table))
+    return network(tables)
+
+
 def colouring(n, colours):
     """Proper colourings of a complete graph; none if n > colours, which propagating zeros cannot show."""
     return network([(pair, 1 - np.eye(colours)) for pair in combinations(range(n), 2)])

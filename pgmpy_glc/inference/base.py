@@ -11,6 +11,7 @@ import numpy as np
 import pandas
 from pgmpy import config
 from pgmpy.factors.discrete import DiscreteFactor
+from pgmpy.models import DiscreteBayesianNetwork
 
 from pgmpy_glc.inference import arguments, options, reporting
 from pgmpy_glc.inference.pgmpy_base import Inference
@@ -264,7 +265,8 @@ class Engine(Inference):
 
             def estimate() -> tuple[float, list[str]]:
                 problem = condition(question.model, question.evidence, propagate=self._method.simplifies)
-                return log_partition(self._method, problem, lambda: self._answer(question), question.job)
+                n_cpds = len(self.variables) if isinstance(self.model, DiscreteBayesianNetwork) else 0
+                return log_partition(self._method, problem, n_cpds, lambda: self._answer(question), question.job)
 
             log_z, shortfalls = self._answers.get((question.key, "log Z"), estimate, lambda _: 0)
         reporting.warn(shortfalls)

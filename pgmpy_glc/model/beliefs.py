@@ -12,6 +12,8 @@ from pgmpy_glc.kernels.layout import Floats, Ints, Ragged
 from pgmpy_glc.model import tables
 from pgmpy_glc.model.factor_model import FactorModel
 
+_MAX_DEPTH = 1e6  # sums of deeper messages lose digits to rounding
+
 
 def uniform_messages(model: FactorModel) -> Floats:
     cards = model.cards[model.scopes.items]
@@ -73,12 +75,33 @@ class Beliefs:
         per_edge = self.of_variables[model.states_of(model.scopes.items)]
         return tables.log_divide(self.of_factors, self._times_per_axis(np.zeros(len(model.log_values)), per_edge))
 
+    @cached_property
+    def inconsistency(self) -> float:
+        """How far a factor's belief about a variable is from that variable's own, at most. Zero at a fixed point."""
+        model, joint = self.model, np.exp(self.of_factors)
+        gaps = -np.exp(self.of_variables[model.states_of(model.scopes.items)])
+        for entries, edges, states, _ in model.axes():
+            gaps += np.bincount(model.graph.message_ptr[edges] + states, joint[entries], len(gaps))
+        return float(np.abs(gaps).max(initial=0.0))
+
+    @property
+    def depth(self) -> float:
+        """Minus the logarithm of the smallest message entry that is not zero."""
+        return -float(self.messages.min(initial=0.0, where=self.messages > -np.inf))
+
     def log_partition(self) -> float:
-        """The Bethe estimate, in the form whose error is of second order in that of the messages."""
+        """The Bethe estimate.
+
+        Near a fixed point it is taken from the messages, which makes its error of second order. That form adds each
+        inconsistency times a logarithm of a message, which has no limit; so elsewhere it is taken from the beliefs.
+        """
         model, graph = self.model, self.model.graph
         at_factors = tables.log_sums(self._times_per_axis(model.log_values, self._to_factor), model.table_ptr)
         if np.isneginf(at_factors).any():
             raise Contradiction(model.scopes.row(int(at_factors.argmin())))
+        if self.depth > _MAX_DEPTH or self.inconsistency * self.depth > 1:
+            overcounted = (graph.edges.lengths - 1).repeat(model.cards) @ tables.entropies(self.of_variables)
+            return float(tables.entropies(self.of_factors, model.log_values).sum() - overcounted)
         # Σ m·n is the same on all edges of a variable, and equals that variable's own sum.
         at_edges = tables.log_sums(self.messages + self._to_factor, graph.message_ptr)
         return float(at_factors.sum() - at_edges.sum() + at_edges[graph.edges.items[graph.edges.ptr[:-1]]].sum())

@@ -8,6 +8,7 @@ from pgmpy_glc.errors import Contradiction
 from pgmpy_glc.kernels.layout import Floats, Ints
 from pgmpy_glc.model import tables
 from pgmpy_glc.model.factor_model import FactorModel
+from pgmpy_glc.model.table_bounds import first_mentions
 
 
 def covering_marginal(beliefs: FactorModel, variables: Ints) -> Floats | None:
@@ -21,9 +22,7 @@ def covering_marginal(beliefs: FactorModel, variables: Ints) -> Floats | None:
 
 def variable_marginals(beliefs: FactorModel) -> Floats:
     """Each variable's marginal under the first belief that has it."""
-    edges = beliefs.graph.edges
-    first = np.zeros(len(beliefs.scopes.items), np.bool_)
-    first[edges.items[edges.ptr[:-1]]] = True
+    first = first_mentions(beliefs)
     log_marginals = np.full(beliefs.state_ptr[-1], -np.inf)
     for entries, on, states, _ in beliefs.axes():
         used = first[on]

@@ -46,3 +46,8 @@ def marginalised(log_table: Floats, scope: Ints, variables: Ints) -> Floats:
     ordered = np.moveaxis(log_table, axes, range(len(axes)))
     size = int(np.prod(ordered.shape[: len(axes)]))
     return log_sums(ordered.ravel(), np.arange(size + 1) * (log_table.size // size))
+
+
+def entropies(log_p: Floats, log_weights: Floats | float = 0.0) -> Floats:
+    """p · log(weight / p) for each entry."""
+    return np.exp(log_p) * np.where(log_p > -np.inf, log_divide(log_weights + np.zeros_like(log_p), log_p), 0.0)

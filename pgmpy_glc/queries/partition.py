@@ -4,7 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
+import numpy as np
+
 from pgmpy_glc.errors import OutOfTime
+from pgmpy_glc.model import table_bounds
 from pgmpy_glc.model.conditioning import Conditioned, condition, numbered_as
 from pgmpy_glc.model.factor_model import FactorModel
 from pgmpy_glc.planning.default import part_of
@@ -60,10 +63,9 @@ def _by_loop_series(method: Method, model: FactorModel, job: Job) -> tuple[float
     return log_z, [run.shortfall] if run.shortfall else []
 
 
-def log_partition(
+def _estimate(
     method: Method, problem: Conditioned, posterior: Callable[[], Answer], job: Job
 ) -> tuple[float, list[str]]:
-    """log Z under the evidence, and what fell short. `posterior` gives the method's run on `problem`."""
     model, reserve = problem.model, None
     if job.deadline.limited and method.corrects_loops and model.n_variables:
         with numbered_as(problem.variables):
@@ -83,3 +85,31 @@ def log_partition(
     except OutOfTime:
         assert reserve is not None
         return problem.log_constant + reserve, ["the time limit passed, so this is the Bethe estimate of log Z"]
+
+
+def _bounds(problem: Conditioned, n_cpds: int) -> tuple[float, float]:
+    model, source = problem.model, problem.source
+    upper = problem.log_constant + table_bounds.upper_bound(model, table_bounds.first_mentions(model))
+    if n_cpds:
+        children = np.zeros(len(source.scopes.items), np.bool_)
+        children[source.scopes.ptr[:n_cpds]] = True
+        upper = min(upper, table_bounds.upper_bound(source, children))
+    return problem.log_constant + table_bounds.lower_bound(model), upper
+
+
+def log_partition(
+    method: Method, problem: Conditioned, n_cpds: int, posterior: Callable[[], Answer], job: Job
+) -> tuple[float, list[str]]:
+    """log Z under the evidence, and what fell short. `posterior` gives the method's run on `problem`.
+
+    The source's first `n_cpds` factors are a Bayesian network, each with its child first.
+    """
+    log_z, shortfalls = _estimate(method, problem, posterior, job)
+    lower, upper = _bounds(problem, n_cpds)
+    rounding = 1e-6 * (1 + abs(lower) + abs(upper))
+    if lower - rounding <= log_z <= upper + rounding:
+        return log_z, shortfalls
+    ruled_out = f"the tables rule out the estimate {log_z:.6g} of log Z, which must lie from {lower:.6g} to {upper:.6g}"
+    if not method.corrects_loops and not shortfalls:  # the user named this estimate
+        return log_z, [ruled_out]
+    return upper if log_z > upper else lower, [f"{ruled_out}, so this is the nearer of those", *shortfalls]

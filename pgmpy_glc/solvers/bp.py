@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from pgmpy_glc.kernels.layout import Floats, Ints
+from pgmpy_glc.kernels.logs import LOG_FLOOR
 from pgmpy_glc.model.beliefs import Beliefs, MessagePassing, uniform_messages
 from pgmpy_glc.model.factor_model import FactorModel
 from pgmpy_glc.model.local_beliefs import covering_marginal
@@ -62,6 +65,12 @@ def run_bp(
     def joint(variables: Ints, _: Job) -> Floats | None:
         return covering_marginal(FactorModel(model.cards, model.scopes, beliefs.of_factors), variables)
 
-    exact = run.converged and is_forest(model)
+    report = run.report()
+    # Messages that have run off to the floor stand still there, whether or not they fit each other.
+    if beliefs.depth > -0.5 * LOG_FLOOR and beliefs.inconsistency > max(math.sqrt(job.tol), report["residual"], 1e-3):
+        residual, sweeps = beliefs.inconsistency, len(run.residuals)
+        shortfall = f"the messages of {NAME} ran off to infinity (residual {residual:.3g} after {sweeps} sweeps)"
+        report.update(residual=residual, shortfall=shortfall)
+    exact = not report["shortfall"] and is_forest(model)
     extras = {"log_z": beliefs.log_partition, "joint": joint, "nbytes": 6 * model.log_values.nbytes}
-    return Solution(beliefs.of_variables, NAME, exact, **extras, **run.report()), beliefs  # type: ignore[arg-type]
+    return Solution(beliefs.of_variables, NAME, exact, **extras, **report), beliefs  # type: ignore[arg-type]

@@ -84,11 +84,6 @@ def _potentials(model: FactorModel, outer: Ragged) -> FactorModel:
     return potentials
 
 
-def _entropies(log_p: Floats, log_weights: Floats | float = 0.0) -> Floats:
-    """p · log(weight / p) for each entry."""
-    return np.exp(log_p) * np.where(log_p > -np.inf, tables.log_divide(log_weights + np.zeros_like(log_p), log_p), 0.0)
-
-
 def run_cvm(name: str, model: FactorModel, plan: ClusterPlan, job: Job) -> Solution:
     potentials, clusters = _potentials(model, plan.outer), plan.clusters
     anchor_ptr = clusters.inner[:, ANCHOR].copy()
@@ -135,7 +130,8 @@ def run_cvm(name: str, model: FactorModel, plan: ClusterPlan, job: Job) -> Solut
     beliefs = FactorModel(model.cards, plan.outer, tables.normalised(work.outer, potentials.table_ptr))
     counting = clusters.inner[:-1, COUNTING].repeat(sizes)
     log_z = float(
-        _entropies(beliefs.log_values, potentials.log_values).sum() + counting @ _entropies(run.state[:n_anchors])
+        tables.entropies(beliefs.log_values, potentials.log_values).sum()
+        + counting @ tables.entropies(run.state[:n_anchors])
     )
 
     def joint(variables: Ints, _: Job) -> Floats | None:

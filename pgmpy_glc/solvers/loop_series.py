@@ -20,6 +20,7 @@ from pgmpy_glc.runtime.job import Job, batches
 
 _BALLS = (400, 160, 64, 24, 8, 0)  # each variable gets the largest that its share of the budget pays for
 _VARIABLE_COST = 2e4  # of each variable of a ball, before any arithmetic
+_MAX_INCONSISTENCY = 0.1  # the series holds at a fixed point; far from one, its terms can be anything
 
 
 def _ratios(
@@ -60,6 +61,8 @@ def _correct(shared: tuple[FactorModel, FactorModel, Floats, float], span: tuple
 
 def corrected_log_partition(beliefs: Beliefs, budget: float, job: Job) -> float:
     model = beliefs.model
+    if beliefs.inconsistency > _MAX_INCONSISTENCY:
+        return beliefs.log_partition()
     weights = FactorModel(model.cards, model.scopes, beliefs.couplings())
     weights = weights.extended(Ragged.singletons(np.arange(model.n_variables)), beliefs.of_variables)
     allowance = max(budget / model.n_variables / 2, 1e4)

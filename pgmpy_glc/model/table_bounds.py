@@ -1,0 +1,35 @@
+"""Bounds on log Z that can be read off the tables, in one pass."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from pgmpy_glc.kernels.layout import Flags
+from pgmpy_glc.model import tables
+from pgmpy_glc.model.factor_model import FactorModel
+
+
+def first_mentions(model: FactorModel) -> Flags:
+    """Per edge: whether no earlier factor has its variable."""
+    edges, first = model.graph.edges, np.zeros(len(model.scopes.items), np.bool_)
+    first[edges.items[edges.ptr[:-1]]] = True
+    return first
+
+
+def upper_bound(model: FactorModel, summed: Flags) -> float:
+    """Sum each table over its `summed` edges, and take the largest result.
+
+    This bounds log Z if, in some order of the factors, `summed` flags each variable's first mention.
+    """
+    column = np.arange(len(model.log_values))  # of each entry: the one whose summed variables are in state 0
+    for entries, edges, states, strides in model.axes():
+        column[entries] -= summed[edges] * states * strides
+    sums = np.full(len(column), -np.inf)
+    np.logaddexp.at(sums, column, model.log_values)
+    return float(tables.log_peaks(sums, model.table_ptr).sum())
+
+
+def lower_bound(model: FactorModel) -> float:
+    """It holds if any assignment is possible: that one weighs at least the product of the least positive entries."""
+    least = np.minimum.reduceat(np.where(model.log_values > -np.inf, model.log_values, np.inf), model.table_ptr[:-1])
+    return float(least[least < np.inf].sum() + (0.0 if model.has_zeros else np.log(model.cards).sum()))

@@ -1,0 +1,56 @@
+"""log Z is never a value that the tables rule out, unless a warning says so."""
+
+import warnings
+
+import networkx as nx
+import numpy as np
+import pytest
+from builders import formula, network, random_case, seeds
+from hypothesis import given
+from hypothesis import strategies as st
+from oracles import BruteForce
+
+from pgmpy_glc import ConvergenceWarning, GLCInference, LCBPInference, LoopyBPInference, TreeEPInference
+from pgmpy_glc.io.from_pgmpy import convert
+from pgmpy_glc.kernels.logs import LOG_FLOOR
+from pgmpy_glc.model import table_bounds
+from pgmpy_glc.model.beliefs import Beliefs
+from pgmpy_glc.runtime.job import Job
+from pgmpy_glc.solvers.bp import run_bp
+
+
+def test_messages_that_ran_off_to_infinity_have_not_converged():
+    """Two cliques that must be equal throughout, each certain of another state."""
+    model = convert(network([(edge, np.eye(2)) for edge in nx.barbell_graph(5, 0).edges]))[0]
+    state = model.scopes.items // 5
+    start = LOG_FLOOR * np.column_stack([state, 1 - state]).ravel()
+    solution, beliefs = run_bp(model, Job(), start=start)
+    assert not solution.converged
+    assert solution.residual == pytest.approx(0.5)
+    assert "ran off to infinity" in solution.shortfall
+    assert beliefs.log_partition() == pytest.approx(np.log(2))
+
+
+@given(seeds, st.sampled_from([1.0, 300.0]))
+def test_the_bounds_hold(seed, scale):
+    model = random_case(seed, scale)[0]
+    truth, converted = BruteForce(model), convert(model)[0]
+    if truth.possible:
+        upper = table_bounds.upper_bound(converted, table_bounds.first_mentions(converted))
+        assert table_bounds.lower_bound(converted) - 1e-9 <= truth.log_z <= upper + 1e-9
+
+
+@pytest.mark.parametrize(("engine_class", "n"), [(LoopyBPInference, 30), (TreeEPInference, 30), (LCBPInference, 9)])
+@given(seeds, st.sampled_from([1, 3, 20]))
+def test_a_count_of_solutions_lies_between_one_and_all(engine_class, n, seed, max_iter):
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", ConvergenceWarning)
+        log_z = engine_class(formula(seed, n, 4 * n), max_iter=max_iter).log_partition()
+    assert -1e-4 <= log_z <= n * np.log(2) or "rule out" in str(caught[0].message)
+
+
+def test_a_probability_of_evidence_above_one_is_reported(asia, monkeypatch):
+    monkeypatch.setattr(Beliefs, "log_partition", lambda _: 0.7)
+    with pytest.warns(ConvergenceWarning, match="tables rule out the estimate"):
+        LoopyBPInference(asia).log_partition({"xray": "no"})
+    assert GLCInference(asia).log_partition() == pytest.approx(0, abs=1e-12)
