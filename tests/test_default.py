@@ -8,7 +8,7 @@ import warnings
 import networkx as nx
 import numpy as np
 import pytest
-from builders import bayesian_network, network, on_graph, on_scopes, seeds, tangle
+from builders import bayesian_network, network, on_graph, seeds, tangle
 from hypothesis import given, settings
 from oracles import BruteForce, assert_close, distances, error, tables_of, values
 
@@ -17,6 +17,7 @@ from pgmpy_glc.datasets import ising_grid, random_regular
 from pgmpy_glc.errors import OutOfTime
 from pgmpy_glc.planning.default import Default
 from pgmpy_glc.planning.method import Budget
+from pgmpy_glc.runtime import job
 from pgmpy_glc.runtime.clock import Deadline
 from pgmpy_glc.solvers import exact
 
@@ -162,11 +163,12 @@ def test_unconverged_cavity_runs_are_counted():
 
 
 def test_damping_settles_a_frustrated_model():
-    model = on_scopes([*nx.complete_graph(6).edges, (0,)], cards=(2,), strength=0.01)
-    for factor in model.factors[:-1]:
-        factor.values *= np.exp(-1.5 * np.eye(2))
-    assert LoopyBPInference(model).posterior().converged
-    assert LoopyBPInference(model, damping=0.5).posterior().converged
+    model = random_regular(20, 6, coupling=1.5, field=0.3, seed=13)
+    with pytest.warns(ConvergenceWarning, match="did not settle"):
+        assert LoopyBPInference(model, damping=0, max_iter=1000).posterior().residual > 1e-3
+    chosen, given = (LoopyBPInference(model, damping=damping).posterior() for damping in (None, 0.5))
+    assert (chosen.converged, given.converged) == (True, True)
+    assert "damped" in chosen.notes[0]
 
 
 def test_lcbp_converges_when_only_its_messages_drift(alarm):
@@ -225,11 +227,17 @@ def test_repeated_queries_reuse_work(alarm, monkeypatch):
     assert calls == ["compile_program", "run_exact", "run_exact"]
 
 
-@pytest.mark.parametrize("options", [{"max_table_size": 2**12}, {"regions": "factor", "cavity": "full"}])
-def test_results_do_not_depend_on_threads(options):
-    model = ising_grid(13, periodic=False, coupling=0.5)
-    one, two = (values(GLCInference(model, n_jobs=n_jobs, **options).posterior()) for n_jobs in (1, 2))
-    assert_close(one, two, 0)
+@pytest.mark.parametrize(
+    ("side", "options", "stage"),
+    [(17, {"max_table_size": 2**12}, "_run_slices"), (13, {"regions": "factor", "cavity": "full"}, "_run")],
+)
+def test_results_do_not_depend_on_threads(monkeypatch, side, options, stage):
+    model, spread, spread_out = ising_grid(side, coupling=0.5), job.spread, []
+    monkeypatch.setattr(job, "spread", lambda work, *rest: spread_out.append(work.__name__) or spread(work, *rest))
+    one = values(GLCInference(model, n_jobs=1, **options).posterior())
+    assert spread_out == []
+    assert_close(GLCInference(model, n_jobs=2, **options).posterior(), one, 0)
+    assert stage in spread_out
 
 
 def test_results_do_not_depend_on_the_hash_seed():
