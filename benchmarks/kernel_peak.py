@@ -5,13 +5,14 @@ from common import header, median_seconds, row
 from numba import njit
 
 from pgmpy_glc.cavity.clamping import Clamper, plain_tables
+from pgmpy_glc.contraction.contractions import Contractions
 from pgmpy_glc.datasets import ising_grid
 from pgmpy_glc.io.from_pgmpy import convert
 from pgmpy_glc.kernels.clamped_binary import run_binary
 from pgmpy_glc.kernels.clamped_general import run_general
 from pgmpy_glc.kernels.clamped_graph import N_EDGES, Schedule, lay_out
-from pgmpy_glc.kernels.layout import Networks, Ragged, ints
-from pgmpy_glc.kernels.simd import LANES, splat, sum_of_lanes
+from pgmpy_glc.native.arrays import Ragged, ints
+from pgmpy_glc.native.simd import LANES, splat, sum_of_lanes
 
 STEPS, CHAINS, SWEEPS = 2_000_000, 8, 200
 
@@ -41,7 +42,7 @@ def main():
     model, keep = convert(ising_grid(12, coupling=0.5))[0], ints([0, 11, 132, 143])
     members = np.flatnonzero(~np.isin(model.scopes.items[model.scopes.ptr[:-1]], keep) | (model.scopes.lengths > 1))
     plain = plain_tables(model)
-    clamper = Clamper(model, plain, Networks(Ragged.single(members), Ragged.single(keep)))
+    clamper = Clamper(model, plain, Contractions(Ragged.single(members), Ragged.single(keep)))
     lay_out(plain, members, keep, clamper.piece)
     header("Kernel", "ns a vector message", "GFLOP/s", "Share of the peak", "Share of the time that its divisions need")
     # Per message and lane, as written in each kernel's sweep: operations, and how many of them are divisions.

@@ -12,18 +12,20 @@ from numba import config, njit
 from oracles import clamped, plain_bp, spread, tables_of
 
 from pgmpy_glc.cavity.clamping import Clamper, plain_tables
-from pgmpy_glc.contraction import trees
-from pgmpy_glc.contraction.program import compile_program
-from pgmpy_glc.kernels import anderson, clamped_binary, clamped_general
+from pgmpy_glc.contraction.compiling.compiler import compile_program
+from pgmpy_glc.contraction.compiling.records import Requests
+from pgmpy_glc.contraction.contractions import Contractions
+from pgmpy_glc.contraction.ordering import search as trees
+from pgmpy_glc.kernels import clamped_binary, clamped_general
 from pgmpy_glc.kernels.clamped_graph import Schedule, lay_out
-from pgmpy_glc.kernels.emit_layout import Queries
-from pgmpy_glc.kernels.heap import Heap, pop, push
-from pgmpy_glc.kernels.jit import KERNEL_OPTIONS
-from pgmpy_glc.kernels.layout import Networks, Ragged, ints
-from pgmpy_glc.kernels.simd import LANES
 from pgmpy_glc.model.factor_model import FactorModel
+from pgmpy_glc.native.arrays import Ragged, ints
+from pgmpy_glc.native.heap import Heap, pop, push
+from pgmpy_glc.native.jit import KERNEL_OPTIONS
+from pgmpy_glc.native.simd import LANES
 from pgmpy_glc.regions.choice import cycles
 from pgmpy_glc.regions.region_graph import region_graph
+from pgmpy_glc.runtime import anderson
 from pgmpy_glc.runtime.clock import Deadline
 from pgmpy_glc.runtime.job import Job
 
@@ -39,7 +41,7 @@ def one_piece(model, keep):
     tables = [(scope, table) for scope, table in tables_of(model) if not set(scope) <= set(keep)]
     converted = as_model(tables)
     plain = plain_tables(converted)
-    pieces = Networks(Ragged.single(np.arange(len(tables))), Ragged.single(ints(keep)))
+    pieces = Contractions(Ragged.single(np.arange(len(tables))), Ragged.single(ints(keep)))
     return tables, converted, plain, pieces, Clamper(converted, plain, pieces)
 
 
@@ -76,7 +78,7 @@ def test_clamped_lanes_survive_underflow_and_zeros():
     chain = [([0, 1], same), ([1, 2], same), ([2, 3], same), ([1], tiny), ([2], tiny)]
     converted = as_model(chain)
     clamper = Clamper(
-        converted, plain_tables(converted), Networks(Ragged.single(np.arange(5)), Ragged.single(ints([0, 3])))
+        converted, plain_tables(converted), Contractions(Ragged.single(np.arange(5)), Ragged.single(ints([0, 3])))
     )
     log_z = clamper.run(0, 0, 4, SCHEDULE, Job(), np.inf).log_values
     np.testing.assert_allclose(log_z, [0, -np.inf, -np.inf, 2 * np.log(1e-250)])
@@ -105,14 +107,14 @@ def test_contraction_programs(seed, scale, anneal):
     scopes = [rng.choice(6, rng.integers(1, 4), replace=False).tolist() for _ in range(7)] + [[v] for v in range(6)]
     logs = [scale * rng.normal(size=cards[scope]) for scope in scopes]
     model = FactorModel(ints(cards), Ragged.of(scopes), np.concatenate(logs, axis=None))
-    network = Networks(Ragged.single(np.arange(len(scopes))), Ragged.empty(1))
-    tree = trees.greedy(model.factors, network, Deadline())
+    contraction = Contractions(Ragged.single(np.arange(len(scopes))), Ragged.empty(1))
+    tree = trees.greedy(model.factors, contraction, Deadline())
     if anneal:
-        tree = trees.annealed(model.factors, network, tree, ints([20]), np.inf, (2.0, 1.0))
+        tree = trees.annealed(model.factors, contraction, tree, ints([20]), np.inf, (2.0, 1.0))
     wanted = [sorted(rng.choice(6, rng.integers(4), replace=False).tolist()) for _ in range(5)]
     without = [rng.choice(7, rng.integers(3), replace=False).tolist() for _ in range(5)]
-    queries = Queries(ints([0, 5]), Ragged.of(wanted), Ragged.of(without), Ragged.empty(5), np.ones(5, np.int64))
-    program = compile_program(model.factors, network, tree, queries, Job())
+    requests = Requests(ints([0, 5]), Ragged.of(wanted), Ragged.of(without), Ragged.empty(5), np.ones(5, np.int64))
+    program = compile_program(model.factors, contraction, tree, requests, Job())
     results = np.split(program.evaluate(model.factors, Deadline()), program.result_ptr[1:-1])
     for result, variables, missing in zip(results, wanted, without, strict=True):
         total = sum(spread(scopes[k], logs[k], list(range(6))) for k in range(len(scopes)) if k not in missing)

@@ -36,8 +36,8 @@ def test_every_import_is_declared():
 def test_an_upgrade_runs_the_new_kernels(tmp_path):
     shutil.copytree(ROOT / "pgmpy_glc", tmp_path / "pgmpy_glc", ignore=shutil.ignore_patterns("__pycache__"))
     (tmp_path / "probe.py").write_text("""
-from pgmpy_glc.kernels.jit import kernel
-from pgmpy_glc.kernels.logs import floored
+from pgmpy_glc.native.jit import kernel
+from pgmpy_glc.native.logs import floored
 
 @kernel
 def lowest():

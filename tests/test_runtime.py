@@ -15,7 +15,7 @@ from oracles import assert_close, values
 
 from pgmpy_glc import GLCInference
 from pgmpy_glc.datasets import ising_grid
-from pgmpy_glc.kernels.jit import kernel
+from pgmpy_glc.native.jit import kernel
 from pgmpy_glc.runtime import progress
 from pgmpy_glc.runtime.cache import Cache
 from pgmpy_glc.runtime.clock import now

@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pgmpy_glc.kernels.layout import Floats, Ragged
 from pgmpy_glc.model.beliefs import Beliefs
 from pgmpy_glc.model.factor_model import FactorModel
+from pgmpy_glc.native.arrays import Floats, Ragged
 from pgmpy_glc.runtime.job import Job
 
 

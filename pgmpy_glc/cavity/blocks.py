@@ -6,10 +6,12 @@ from itertools import islice, pairwise
 import numpy as np
 
 from pgmpy_glc.cavity.surroundings import Ball, surround
-from pgmpy_glc.contraction.trees import greedy
+from pgmpy_glc.contraction.contractions import Contractions
+from pgmpy_glc.contraction.ordering.search import greedy
 from pgmpy_glc.kernels.balls import Cut
-from pgmpy_glc.kernels.layout import Factors, Flags, Ints, Networks, Ragged, offsets
 from pgmpy_glc.model.factor_model import FactorModel, shapes_only, table_sizes
+from pgmpy_glc.model.flat import Factors
+from pgmpy_glc.native.arrays import Flags, Ints, Ragged, offsets
 from pgmpy_glc.regions.cover import Cover
 from pgmpy_glc.runtime.job import Job
 
@@ -57,7 +59,7 @@ def _too_wide(factors: Factors, cover: Cover, cut: Cut, rows: Ints, max_states: 
     pieces = Ragged(cut.piece_ptr, factors.scopes.n_rows + np.arange(len(oversized))).where(~oversized)
     shapes = shapes_only(factors.cards, Ragged.stacked([factors.scopes, cut.pieces.keep]))
     members = cover.factors.take(rows).joined(cut.on_seeds.take(rows)).joined(pieces.take(rows))
-    widths = greedy(shapes, Networks(members, Ragged.empty(len(rows))), job.deadline).width
+    widths = greedy(shapes, Contractions(members, Ragged.empty(len(rows))), job.deadline).width
     return (widths > max_states) | (pieces.lengths < np.diff(cut.piece_ptr))[rows]
 
 

@@ -7,16 +7,18 @@ import math
 import numpy as np
 
 from pgmpy_glc.cavity.base import Estimate
+from pgmpy_glc.contraction.contractions import Contractions
 from pgmpy_glc.errors import Contradiction
 from pgmpy_glc.kernels.clamped_binary import run_binary
 from pgmpy_glc.kernels.clamped_general import run_general
 from pgmpy_glc.kernels.clamped_graph import Schedule, Tables, allocate, lay_out
-from pgmpy_glc.kernels.layout import Factors, Floats, Ints, Networks
-from pgmpy_glc.kernels.simd import LANES
 from pgmpy_glc.model import tables
 from pgmpy_glc.model.beliefs import Beliefs, MessagePassing, uniform_messages
 from pgmpy_glc.model.conditioning import Conditioned, condition
 from pgmpy_glc.model.factor_model import FactorModel, table_sizes
+from pgmpy_glc.model.flat import Factors
+from pgmpy_glc.native.arrays import Floats, Ints
+from pgmpy_glc.native.simd import LANES
 from pgmpy_glc.runtime.job import CALL_COST, Job
 
 _TYPICAL_SWEEPS = 15
@@ -50,7 +52,7 @@ def _without_false_zeros(logs: Floats) -> Floats:
     return np.where(logs == -np.inf, 0.0, np.exp(np.maximum(logs, -690.0)))
 
 
-def block_costs(factors: Factors, pieces: Networks) -> Floats:
+def block_costs(factors: Factors, pieces: Contractions) -> Floats:
     """What one block of `LANES` runs on each piece is expected to cost."""
     arity, sizes = factors.scopes.lengths, table_sizes(factors.cards, factors.scopes)
     per_factor = np.where((arity == 2) & (sizes == 4), 8.0, np.where(arity > 1, arity * (sizes * arity + 20.0), 0.0))
@@ -78,7 +80,7 @@ def run_in_logs(
 class Clamper:
     """Runs the pieces of one model, in arrays that are allocated once."""
 
-    def __init__(self, model: FactorModel, plain: Tables, pieces: Networks) -> None:
+    def __init__(self, model: FactorModel, plain: Tables, pieces: Contractions) -> None:
         self._model, self._plain, self._pieces = model, plain, pieces
         members, factors = pieces.members, pieces.members.items
         arity, sizes = model.scopes.lengths[factors], model.sizes[factors]

@@ -13,14 +13,15 @@ import numpy as np
 
 from pgmpy_glc.cavity.base import Cavities, Estimate
 from pgmpy_glc.cavity.clamping import Clamper, block_costs, plain_tables, run_in_logs, schedule_for
+from pgmpy_glc.contraction.contractions import Contractions
 from pgmpy_glc.errors import Contradiction
 from pgmpy_glc.kernels.clamped_general import run_general
 from pgmpy_glc.kernels.clamped_graph import FIELD, lay_out
-from pgmpy_glc.kernels.layout import Floats, Ints, Networks, Ragged, ints, offsets, spans
-from pgmpy_glc.kernels.simd import LANES
 from pgmpy_glc.model import tables
 from pgmpy_glc.model.beliefs import Beliefs
 from pgmpy_glc.model.factor_model import FactorModel, safe_log, table_sizes
+from pgmpy_glc.native.arrays import Floats, Ints, Ragged, ints, offsets, spans
+from pgmpy_glc.native.simd import LANES
 from pgmpy_glc.regions.cover import Cover
 from pgmpy_glc.runtime.job import Job
 
@@ -54,7 +55,7 @@ def plan_pairwise(model: FactorModel, cover: Cover, job: Job) -> PairwiseCavitie
         per_region.append([scope for group in _cavity(model, cover, region)[1] for scope in _scopes(group)])
     scopes = Ragged.of([scope for each in per_region for scope in each])
     members = Ragged(offsets([len(each) for each in per_region]), model.n_factors + np.arange(scopes.n_rows))
-    everything = Networks(Ragged.of([range(model.n_factors)]), Ragged.empty(1))
+    everything = Contractions(Ragged.of([range(model.n_factors)]), Ragged.empty(1))
     blocks = np.ceil(cover.perimeters.sums(model.cards[cover.perimeters.items]) / LANES).sum()
     cost = 10 * blocks * block_costs(model.factors, everything)[0]
     return PairwiseCavities(scopes, members, cost, False, table_sizes(model.cards, scopes).max(initial=1), cover)
@@ -74,7 +75,7 @@ def _conditioned_runs(model: FactorModel, group: Ints, job: Job) -> tuple[Floats
     switched = switched.extended(Ragged.of([(variable, selector) for variable in group.tolist()]), switches.ravel())
     members, keep = np.arange(switched.n_factors), ints([selector])
     plain, schedule = plain_tables(switched), schedule_for(job.tol, job)
-    clamper = Clamper(switched, plain, Networks(Ragged.single(members), Ragged.singletons(keep)))
+    clamper = Clamper(switched, plain, Contractions(Ragged.single(members), Ragged.singletons(keep)))
     lay_out(plain, members, keep, clamper.piece)
     rows = spans(clamper.piece.variables[clamper.piece.local[group], FIELD] // LANES, cards)
     log_z, beliefs, unconverged = np.zeros(n_runs + LANES), np.empty((n_runs + LANES, n_runs)), 0

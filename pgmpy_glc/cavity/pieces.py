@@ -12,15 +12,17 @@ from pgmpy_glc.cavity.base import Cavities, Estimate
 from pgmpy_glc.cavity.blocks import bounded_cut
 from pgmpy_glc.cavity.clamping import MAX_SWEEPS, Clamper, block_costs, partition_schedule, plain_tables
 from pgmpy_glc.cavity.surroundings import Ball, distinct
-from pgmpy_glc.contraction import trees as search
-from pgmpy_glc.contraction.program import compile_program, keep_queries
+from pgmpy_glc.contraction.compiling.compiler import compile_program, keep_requests
+from pgmpy_glc.contraction.contractions import Contractions
+from pgmpy_glc.contraction.ordering import search
+from pgmpy_glc.contraction.ordering.trees import Trees
 from pgmpy_glc.errors import OutOfTime, TooLarge
 from pgmpy_glc.kernels.clamped_graph import Tables
-from pgmpy_glc.kernels.layout import Factors, Flags, Floats, Ints, Networks, Ragged, ints, offsets, spans
-from pgmpy_glc.kernels.simd import LANES
-from pgmpy_glc.kernels.trees import Trees
 from pgmpy_glc.model.beliefs import Beliefs, message_scopes
 from pgmpy_glc.model.factor_model import FactorModel, shapes_only, table_sizes
+from pgmpy_glc.model.flat import Factors
+from pgmpy_glc.native.arrays import Flags, Floats, Ints, Ragged, ints, offsets, spans
+from pgmpy_glc.native.simd import LANES
 from pgmpy_glc.regions.cover import Cover
 from pgmpy_glc.runtime.job import SLOW_SECONDS, Job, batches, task_cost
 
@@ -48,7 +50,7 @@ class Estimator:
 class _Shared(NamedTuple):
     model: FactorModel
     plain: Tables | None
-    pieces: Networks
+    pieces: Contractions
     trees: Trees | None
     estimator: Estimator
 
@@ -64,7 +66,7 @@ class PieceCavities(Cavities):
     """With local balls, the first tables are BP's messages, which stand in for what lies outside the balls."""
 
     estimator: Estimator
-    pieces: Networks
+    pieces: Contractions
     trees: Trees | None
     eliminated: Flags
     costs: Floats
@@ -121,7 +123,7 @@ def _run(shared: _Shared, task: _Task, job: Job) -> Estimate:
     if task.how == "eliminate":
         assert shared.trees is not None
         pieces, trees = search.take(shared.pieces, shared.trees, rows)
-        program = compile_program(model.factors, pieces, trees, keep_queries(pieces), job)
+        program = compile_program(model.factors, pieces, trees, keep_requests(pieces), job)
         return Estimate(program.evaluate(model.factors, job.deadline))
     assert shared.plain is not None
     pieces, schedule = shared.pieces.take(rows), partition_schedule(job, shared.estimator.max_sweeps)
@@ -135,14 +137,14 @@ def _run(shared: _Shared, task: _Task, job: Job) -> Estimate:
     return Estimate(np.concatenate(parts), unconverged, overrun)
 
 
-def _order(shared: tuple[Factors, Networks, Floats], rows: tuple[int, int], job: Job) -> Trees:
+def _order(shared: tuple[Factors, Contractions, Floats], rows: tuple[int, int], job: Job) -> Trees:
     job.deadline.check()
     factors, pieces, affordable = shared
     some = np.arange(*rows)
     return search.good_trees(factors, pieces.take(some), job.max_table_size, job.deadline, affordable=affordable[some])
 
 
-def _order_all(factors: Factors, pieces: Networks, affordable: Floats, job: Job) -> Trees:
+def _order_all(factors: Factors, pieces: Contractions, affordable: Floats, job: Job) -> Trees:
     costs = 2.0 * MEMBER_COST * pieces.members.lengths
     tasks = batches(costs, task_cost(costs.sum())) or [(0, 0)]
     parts = list(job.map("Ordering", _order, (factors, pieces, affordable), tasks, costs.sum()))

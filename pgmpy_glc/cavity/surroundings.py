@@ -7,11 +7,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from pgmpy_glc.contraction.contractions import Contractions
 from pgmpy_glc.errors import TooLarge
-from pgmpy_glc.kernels.balls import Cut, Reach, Requests, Scratch, cut_balls
-from pgmpy_glc.kernels.layout import Floats, Ints, Networks, Ragged, ints, offsets
+from pgmpy_glc.kernels.balls import BallScratch, Centres, Cut, Reach, cut_balls
 from pgmpy_glc.model.beliefs import Beliefs
 from pgmpy_glc.model.factor_model import FactorModel
+from pgmpy_glc.native.arrays import Floats, Ints, Ragged, ints, offsets
 from pgmpy_glc.runtime.job import Job
 
 _ROOM = 1 << 18  # members written by one call of the kernel, beyond one whole model
@@ -47,28 +48,30 @@ def surround(
     ceiling = np.full(seeds.n_rows, model.n_variables) if ceiling is None else ceiling
     room, done, total = n_edges + _ROOM, 0, 0
     member_ptr, members, keep_ptr, keep, on_seeds = np.empty((5, room + 1), np.int64)
-    parts = [Cut(Networks(Ragged.empty(0), Ragged.empty(0)), np.zeros(1, np.int64), Ragged.empty(0))]
+    parts = [Cut(Contractions(Ragged.empty(0), Ragged.empty(0)), np.zeros(1, np.int64), Ragged.empty(0))]
     typical = min(
         ball.max_variables + 8, model.n_variables, 8 * (1 + min(ball.radius, 1e3)) ** 2
     )  # variables in a ball
-    scratch = Scratch.for_model(model.n_variables, model.n_factors)
+    scratch = BallScratch.for_model(model.n_variables, model.n_factors)
     while done < seeds.n_rows:
         job.deadline.check()
         stop = min(seeds.n_rows, done + max(1, int(_ROOM / 4 / typical)))
-        requests = Requests(
+        centres = Centres(
             Ragged(seeds.ptr[done:], seeds.items), Ragged(removed.ptr[done:], removed.items), ceiling[done:stop]
         )
         piece_ptr, seed_ptr = np.empty((2, stop - done + 1), np.int64)
-        cut = Cut(Networks(Ragged(member_ptr, members), Ragged(keep_ptr, keep)), piece_ptr, Ragged(seed_ptr, on_seeds))
-        served = cut_balls(model.factors, model.graph, requests, reach, cut, scratch)
-        pieces = Networks(_head(cut.pieces.members, piece_ptr[served]), _head(cut.pieces.keep, piece_ptr[served]))
+        cut = Cut(
+            Contractions(Ragged(member_ptr, members), Ragged(keep_ptr, keep)), piece_ptr, Ragged(seed_ptr, on_seeds)
+        )
+        served = cut_balls(model.factors, model.graph, centres, reach, cut, scratch)
+        pieces = Contractions(_head(cut.pieces.members, piece_ptr[served]), _head(cut.pieces.keep, piece_ptr[served]))
         parts.append(Cut(pieces, piece_ptr[: served + 1], _head(cut.on_seeds, served)))
         done, total = done + served, total + len(pieces.members.items)
         if done > 64 and total * seeds.n_rows / done > _MAX_MEMBERS:
             remedy = 'use cavity="local" with a small cavity_radius, whose cost is linear in the model'
             raise TooLarge("listing the factors of all cavities", (), total * seeds.n_rows / done, remedy)
     return Cut(
-        Networks(*(Ragged.stacked([part.pieces[side] for part in parts]) for side in range(2))),
+        Contractions(*(Ragged.stacked([part.pieces[side] for part in parts]) for side in range(2))),
         offsets(np.concatenate([np.diff(part.piece_ptr) for part in parts])),
         Ragged.stacked([part.on_seeds for part in parts]),
     )
@@ -78,7 +81,7 @@ def _head(rows: Ragged, count: int) -> Ragged:
     return Ragged(rows.ptr[: count + 1].copy(), rows.items[: rows.ptr[count]].copy())
 
 
-def distinct(pieces: Networks) -> tuple[Networks, Ints]:
+def distinct(pieces: Contractions) -> tuple[Contractions, Ints]:
     """Drop pieces that recur between regions. Also returns the new number of each old piece."""
     members = pieces.members
     stride = members.items.max(initial=0) + 1
@@ -90,4 +93,4 @@ def distinct(pieces: Networks) -> tuple[Networks, Ints]:
             for k in range(members.n_rows)
         ]
     )
-    return Networks(members, pieces.keep).take(np.unique(renumbered, return_index=True)[1]), renumbered
+    return Contractions(members, pieces.keep).take(np.unique(renumbered, return_index=True)[1]), renumbered

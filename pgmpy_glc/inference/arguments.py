@@ -13,8 +13,8 @@ from pgmpy.factors.discrete import DiscreteFactor
 from pgmpy_glc.io.catalog import Catalog, listed
 from pgmpy_glc.io.from_pgmpy import check_entries, table_of
 from pgmpy_glc.io.states import StateMatcher
-from pgmpy_glc.kernels.layout import Floats, Ints, ints
 from pgmpy_glc.model.factor_model import safe_log
+from pgmpy_glc.native.arrays import Floats, Ints, ints
 from pgmpy_glc.queries.batch import UNOBSERVED
 from pgmpy_glc.queries.marginals import Evidence
 

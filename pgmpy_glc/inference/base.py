@@ -17,9 +17,9 @@ from pgmpy_glc.inference import arguments, options, reporting
 from pgmpy_glc.inference.pgmpy_base import Inference
 from pgmpy_glc.inference.posterior import Posterior
 from pgmpy_glc.io.from_pgmpy import convert
-from pgmpy_glc.kernels.layout import Ints, Ragged, ints
 from pgmpy_glc.model.conditioning import condition, numbered_as
 from pgmpy_glc.model.factor_model import FactorModel, digest, table_sizes
+from pgmpy_glc.native.arrays import Ints, Ragged, ints
 from pgmpy_glc.planning.method import Budget, Method
 from pgmpy_glc.planning.plan import Plan
 from pgmpy_glc.queries.batch import UNOBSERVED, RowContradiction, batch_marginals

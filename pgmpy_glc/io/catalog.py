@@ -11,7 +11,7 @@ from pgmpy import config
 from pgmpy.factors.discrete import DiscreteFactor
 from pgmpy.utils import compat_fns
 
-from pgmpy_glc.kernels.layout import Floats
+from pgmpy_glc.native.arrays import Floats
 
 _MAX_LISTED = 12
 

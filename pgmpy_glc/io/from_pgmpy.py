@@ -16,8 +16,8 @@ from pgmpy.utils import compat_fns
 from pgmpy_glc.io.catalog import Catalog, listed
 from pgmpy_glc.io.states import StateMatcher, names_instead
 from pgmpy_glc.io.to_pgmpy import Table
-from pgmpy_glc.kernels.layout import Floats, Ragged, ints, offsets
 from pgmpy_glc.model.factor_model import FactorModel, safe_log
+from pgmpy_glc.native.arrays import Floats, Ragged, ints, offsets
 
 COLUMN_TOLERANCE = 0.01 + 1e-5  # pgmpy's own
 _SUPPORTED = "a DiscreteBayesianNetwork, NaiveBayes, DiscreteMarkovNetwork, FactorGraph or JunctionTree"

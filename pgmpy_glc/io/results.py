@@ -12,7 +12,7 @@ from pgmpy_glc.io.from_pgmpy import named_tables, table_of
 from pgmpy_glc.io.text import PathLike, Source, numbers, write_text
 from pgmpy_glc.io.tokens import MAX_STATES, Tokens
 from pgmpy_glc.io.uai import file_order
-from pgmpy_glc.kernels.layout import Floats
+from pgmpy_glc.native.arrays import Floats
 
 
 def read_marginals(path: PathLike) -> dict[int, Floats]:

@@ -11,7 +11,7 @@ import zlib
 from pathlib import Path
 
 from pgmpy_glc.errors import warn
-from pgmpy_glc.kernels.layout import Floats
+from pgmpy_glc.native.arrays import Floats
 
 PathLike = str | os.PathLike[str]
 

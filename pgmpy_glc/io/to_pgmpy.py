@@ -10,7 +10,7 @@ import networkx as nx
 from pgmpy.factors.discrete import DiscreteFactor, TabularCPD
 from pgmpy.models import DiscreteBayesianNetwork, DiscreteMarkovNetwork, FactorGraph
 
-from pgmpy_glc.kernels.layout import Floats
+from pgmpy_glc.native.arrays import Floats
 
 Table = tuple[Sequence[Hashable], Floats]  # a scope, and values with one axis per variable
 

@@ -9,7 +9,7 @@ from itertools import islice
 import numpy as np
 
 from pgmpy_glc.io.text import Source
-from pgmpy_glc.kernels.layout import Floats
+from pgmpy_glc.native.arrays import Floats
 
 MAX_ENTRIES = 2**26  # in all of a model's tables, unless the caller allows more
 MAX_STATES = 2**16

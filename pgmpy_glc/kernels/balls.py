@@ -10,15 +10,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pgmpy_glc.kernels.heap import Heap, pop, push
-from pgmpy_glc.kernels.jit import as_int, kernel, subroutine
-from pgmpy_glc.kernels.layout import Factors, Floats, Incidence, Ints, Networks, Ragged
+from pgmpy_glc.contraction.contractions import Contractions
+from pgmpy_glc.model.flat import Factors, Incidence
+from pgmpy_glc.native.arrays import Floats, Ints, Ragged
+from pgmpy_glc.native.heap import Heap, pop, push
+from pgmpy_glc.native.jit import as_int, kernel, subroutine
 
 # What a variable or factor is to the current ball. Stored as `clock + status`, which needs no clearing.
 _REMOVED, _QUEUED, _SEED, _INSIDE, _OUTSIDE, _TAKEN, _STEP = range(1, 8)
 
 
-class Requests(NamedTuple):
+class Centres(NamedTuple):
     seeds: Ragged  # ascending
     removed: Ragged  # variables whose factors are taken out of the model
     ceiling: Ints  # variables from this one on are kept out of the ball
@@ -32,26 +34,26 @@ class Reach(NamedTuple):
 
 
 class Cut(NamedTuple):
-    """Each request's connected pieces that touch a seed (`keep`), and the factors that lie on its seeds alone."""
+    """Each centre's connected pieces that touch a seed (`keep`), and the factors that lie on its seeds alone."""
 
-    pieces: Networks
-    piece_ptr: Ints  # per request
+    pieces: Contractions
+    piece_ptr: Ints  # per centre
     on_seeds: Ragged
 
 
-class Scratch(NamedTuple):
+class BallScratch(NamedTuple):
     variable_status: Ints
     factor_status: Ints
     degree: Ints  # per variable: factors inside the ball that join it to others; for a seed, the last piece at it
     ball: Ints
     stack: Ints
     heap: Heap
-    clock: Ints  # one number: `_STEP` times the requests served
+    clock: Ints  # one number: `_STEP` times the centres served
 
     @staticmethod
-    def for_model(n_variables: int, n_factors: int) -> Scratch:
+    def for_model(n_variables: int, n_factors: int) -> BallScratch:
         status, degree, ball, stack = np.zeros((4, n_variables), np.int64)
-        return Scratch(
+        return BallScratch(
             status,
             np.zeros(n_factors, np.int64),
             degree,
@@ -63,7 +65,9 @@ class Scratch(NamedTuple):
 
 
 @subroutine
-def _grow(factors: Factors, graph: Incidence, reach: Reach, work: Scratch, seeds: Ints, ceiling: int, now: int) -> int:
+def _grow(
+    factors: Factors, graph: Incidence, reach: Reach, work: BallScratch, seeds: Ints, ceiling: int, now: int
+) -> int:
     """Dijkstra's search from the seeds. Returns the size of the ball."""
     status, heap, size = work.variable_status, work.heap, 0
     for k in range(len(seeds)):
@@ -92,7 +96,7 @@ def _grow(factors: Factors, graph: Incidence, reach: Reach, work: Scratch, seeds
 
 
 @subroutine
-def _classify_factors(factors: Factors, graph: Incidence, work: Scratch, size: int, now: int) -> None:
+def _classify_factors(factors: Factors, graph: Incidence, work: BallScratch, size: int, now: int) -> None:
     ptr, variables = factors.scopes
     for variable in work.ball[:size]:
         work.degree[variable] = 0
@@ -108,7 +112,7 @@ def _classify_factors(factors: Factors, graph: Incidence, work: Scratch, size: i
 
 
 @subroutine
-def _peel(factors: Factors, graph: Incidence, work: Scratch, size: int, now: int) -> None:
+def _peel(factors: Factors, graph: Incidence, work: BallScratch, size: int, now: int) -> None:
     """Push out each factor that hangs on the rest by one variable, until only loops and paths between seeds remain."""
     ptr, variables = factors.scopes
     for start in work.ball[:size]:
@@ -132,7 +136,7 @@ def _peel(factors: Factors, graph: Incidence, work: Scratch, size: int, now: int
 
 @subroutine
 def _collect(
-    factors: Factors, graph: Incidence, work: Scratch, root: int, now: int, piece: int, members: Ints, count: int
+    factors: Factors, graph: Incidence, work: BallScratch, root: int, now: int, piece: int, members: Ints, count: int
 ) -> int:
     """Append to `members` what lies on the piece around `root`; for a seed, what is still left on it."""
     status, n_factors = work.variable_status, len(work.factor_status)
@@ -160,20 +164,20 @@ def _collect(
 
 
 @kernel
-def cut_balls(factors: Factors, graph: Incidence, requests: Requests, reach: Reach, cut: Cut, work: Scratch) -> int:
-    """Serve requests in order while `cut` has room for one more whole model. Returns how many were served."""
+def cut_balls(factors: Factors, graph: Incidence, centres: Centres, reach: Reach, cut: Cut, work: BallScratch) -> int:
+    """Serve centres in order while `cut` has room for one more whole model. Returns how many were served."""
     members, keep = cut.pieces
     n_pieces, n_edges = as_int(0), len(graph.factor)
     members.ptr[0] = keep.ptr[0] = cut.piece_ptr[0] = cut.on_seeds.ptr[0] = 0
-    for request in range(len(requests.ceiling)):
-        if max(members.ptr[n_pieces], keep.ptr[n_pieces], cut.on_seeds.ptr[request]) + n_edges > len(members.items):
-            return request
+    for centre in range(len(centres.ceiling)):
+        if max(members.ptr[n_pieces], keep.ptr[n_pieces], cut.on_seeds.ptr[centre]) + n_edges > len(members.items):
+            return centre
         now = work.clock[0] = work.clock[0] + _STEP
-        for variable in requests.removed.items[requests.removed.ptr[request] : requests.removed.ptr[request + 1]]:
+        for variable in centres.removed.items[centres.removed.ptr[centre] : centres.removed.ptr[centre + 1]]:
             for edge in graph.edges.items[graph.edges.ptr[variable] : graph.edges.ptr[variable + 1]]:
                 work.factor_status[graph.factor[edge]] = now + _REMOVED
-        seeds = requests.seeds.items[requests.seeds.ptr[request] : requests.seeds.ptr[request + 1]]
-        size = _grow(factors, graph, reach, work, seeds, requests.ceiling[request], now)
+        seeds = centres.seeds.items[centres.seeds.ptr[centre] : centres.seeds.ptr[centre + 1]]
+        size = _grow(factors, graph, reach, work, seeds, centres.ceiling[centre], now)
         _classify_factors(factors, graph, work, size, now)
         if reach.peel:
             _peel(factors, graph, work, size, now)
@@ -190,8 +194,8 @@ def cut_balls(factors: Factors, graph: Incidence, requests: Requests, reach: Rea
             if n_kept > keep.ptr[n_pieces]:
                 n_pieces += 1
                 members.ptr[n_pieces], keep.ptr[n_pieces] = end, n_kept
-        count = cut.on_seeds.ptr[request]
+        count = cut.on_seeds.ptr[centre]
         for seed in seeds:
             count = _collect(factors, graph, work, seed, now, n_pieces, cut.on_seeds.items, count)
-        cut.on_seeds.ptr[request + 1], cut.piece_ptr[request + 1] = count, n_pieces
-    return len(requests.ceiling)
+        cut.on_seeds.ptr[centre + 1], cut.piece_ptr[centre + 1] = count, n_pieces
+    return len(centres.ceiling)

@@ -5,9 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pgmpy_glc.kernels.jit import as_int, inlined, kernel
-from pgmpy_glc.kernels.layout import Factors, Floats, Incidence, Ints
-from pgmpy_glc.kernels.logs import log_add, normalise
+from pgmpy_glc.model.flat import Factors, Incidence
+from pgmpy_glc.native.arrays import Floats, Ints
+from pgmpy_glc.native.jit import as_int, inlined, kernel
+from pgmpy_glc.native.logs import log_add, normalise
 
 
 class BeliefState(NamedTuple):

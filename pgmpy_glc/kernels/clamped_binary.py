@@ -18,9 +18,9 @@ from pgmpy_glc.kernels.clamped_graph import (
     load_block,
     times,
 )
-from pgmpy_glc.kernels.jit import as_bool, inlined, kernel, subroutine
-from pgmpy_glc.kernels.layout import Floats
-from pgmpy_glc.kernels.simd import LANES, Lanes, lane, largest_lane, load, maximum, splat, store
+from pgmpy_glc.native.arrays import Floats
+from pgmpy_glc.native.jit import as_bool, inlined, kernel, subroutine
+from pgmpy_glc.native.simd import LANES, Lanes, lane, largest_lane, load, maximum, splat, store
 
 
 @inlined

@@ -26,20 +26,9 @@ from pgmpy_glc.kernels.clamped_graph import (
     load_block,
     times,
 )
-from pgmpy_glc.kernels.jit import as_bool, as_int, inlined, kernel, subroutine
-from pgmpy_glc.kernels.layout import Floats
-from pgmpy_glc.kernels.simd import (
-    LANES,
-    Lanes,
-    lane,
-    largest_lane,
-    load,
-    maximum,
-    minimum,
-    positive_or,
-    splat,
-    store,
-)
+from pgmpy_glc.native.arrays import Floats
+from pgmpy_glc.native.jit import as_bool, as_int, inlined, kernel, subroutine
+from pgmpy_glc.native.simd import LANES, Lanes, lane, largest_lane, load, maximum, minimum, positive_or, splat, store
 
 _TINY = 1e-150  # a normalising sum below this may have lost terms to underflow
 _ZERO = 1e-305  # divides in place of a sum of zero

@@ -11,9 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pgmpy_glc.kernels.jit import inlined, kernel, subroutine
-from pgmpy_glc.kernels.layout import Factors, Floats, Ints
-from pgmpy_glc.kernels.simd import (
+from pgmpy_glc.model.flat import Factors
+from pgmpy_glc.native.arrays import Floats, Ints
+from pgmpy_glc.native.jit import inlined, kernel, subroutine
+from pgmpy_glc.native.simd import (
     LANES,
     Lanes,
     aligned_empty,

@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pgmpy_glc.kernels.jit import as_int, kernel, subroutine
-from pgmpy_glc.kernels.layout import Floats, Ints
-from pgmpy_glc.kernels.logs import floored, normalise
+from pgmpy_glc.native.arrays import Floats, Ints
+from pgmpy_glc.native.jit import as_int, kernel, subroutine
+from pgmpy_glc.native.logs import floored, normalise
 
 # Columns of `Clusters.inner`, which ends with an extra row: where Q_β starts in the state, c_β, and its links.
 ANCHOR, COUNTING, FIRST_LINK = range(3)

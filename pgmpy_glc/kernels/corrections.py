@@ -10,11 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pgmpy_glc.kernels.execute import LOG_SAFE, Operations, contract
-from pgmpy_glc.kernels.execute_logs import contract_logs
-from pgmpy_glc.kernels.jit import as_bool, as_int, inlined, kernel
-from pgmpy_glc.kernels.layout import Floats, Ints, Ragged
-from pgmpy_glc.kernels.logs import floored, log_add, normalise
+from pgmpy_glc.contraction.running.execute import LOG_SAFE, Operations, contract
+from pgmpy_glc.contraction.running.execute_logs import contract_logs
+from pgmpy_glc.native.arrays import Floats, Ints, Ragged
+from pgmpy_glc.native.jit import as_bool, as_int, inlined, kernel
+from pgmpy_glc.native.logs import floored, log_add, normalise
 
 UNDERFLOW, FINE = -2, -1
 

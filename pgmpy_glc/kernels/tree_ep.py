@@ -10,9 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pgmpy_glc.kernels.jit import inlined, kernel, subroutine
-from pgmpy_glc.kernels.layout import Factors, Floats, Ints
-from pgmpy_glc.kernels.logs import floored, log_add, normalise
+from pgmpy_glc.model.flat import Factors
+from pgmpy_glc.native.arrays import Floats, Ints
+from pgmpy_glc.native.jit import inlined, kernel, subroutine
+from pgmpy_glc.native.logs import floored, log_add, normalise
 
 # Columns of `Tree.variables`.
 PARENT, CARD, PARENT_CARD, TABLE, STATES = range(5)

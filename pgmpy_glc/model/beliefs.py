@@ -8,9 +8,9 @@ import numpy as np
 
 from pgmpy_glc.errors import Contradiction
 from pgmpy_glc.kernels.bp import BeliefState, visit_variables
-from pgmpy_glc.kernels.layout import Floats, Ints, Ragged
 from pgmpy_glc.model import tables
 from pgmpy_glc.model.factor_model import FactorModel
+from pgmpy_glc.native.arrays import Floats, Ints, Ragged
 
 _MAX_DEPTH = 1e6  # sums of deeper messages lose digits to rounding
 

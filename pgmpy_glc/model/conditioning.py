@@ -9,9 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from pgmpy_glc.errors import Contradiction, TooLarge
-from pgmpy_glc.kernels.domains import propagate_zeros, restrict_tables
-from pgmpy_glc.kernels.layout import Flags, Floats, Ints, Ragged, ints
 from pgmpy_glc.model.factor_model import FactorModel, table_sizes
+from pgmpy_glc.model.zeros import propagate_zeros, restrict_tables
+from pgmpy_glc.native.arrays import Flags, Floats, Ints, Ragged, ints
 
 
 @contextmanager

@@ -9,8 +9,9 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pgmpy_glc.kernels.domains import label_components
-from pgmpy_glc.kernels.layout import Factors, Flags, Floats, Incidence, Ints, Ragged, ints, offsets, spans
+from pgmpy_glc.model.components import label_components
+from pgmpy_glc.model.flat import Factors, Incidence
+from pgmpy_glc.native.arrays import Flags, Floats, Ints, Ragged, ints, offsets, spans
 
 
 def safe_log(values: ArrayLike) -> Floats:

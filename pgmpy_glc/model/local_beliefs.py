@@ -5,10 +5,10 @@ from __future__ import annotations
 import numpy as np
 
 from pgmpy_glc.errors import Contradiction
-from pgmpy_glc.kernels.layout import Floats, Ints
 from pgmpy_glc.model import tables
 from pgmpy_glc.model.factor_model import FactorModel
 from pgmpy_glc.model.table_bounds import first_mentions
+from pgmpy_glc.native.arrays import Floats, Ints
 
 
 def covering_marginal(beliefs: FactorModel, variables: Ints) -> Floats | None:

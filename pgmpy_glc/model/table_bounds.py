@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from pgmpy_glc.kernels.layout import Flags
 from pgmpy_glc.model import tables
 from pgmpy_glc.model.factor_model import FactorModel
+from pgmpy_glc.native.arrays import Flags
 
 
 def first_mentions(model: FactorModel) -> Flags:

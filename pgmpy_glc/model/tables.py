@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pgmpy_glc.kernels.layout import Floats, Ints
+from pgmpy_glc.native.arrays import Floats, Ints
 
 
 def each(values: np.ndarray, ptr: Ints) -> np.ndarray:

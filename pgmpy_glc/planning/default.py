@@ -8,10 +8,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pgmpy_glc.errors import OutOfTime
-from pgmpy_glc.kernels.layout import Flags, Floats, Ints
 from pgmpy_glc.model.beliefs import Beliefs
 from pgmpy_glc.model.conditioning import Conditioned, numbered_as
 from pgmpy_glc.model.factor_model import FactorModel
+from pgmpy_glc.native.arrays import Flags, Floats, Ints
 from pgmpy_glc.planning.ladder import OUT_OF_TIME, Ladder, bounded_bp
 from pgmpy_glc.planning.layouts import glc_layout, rich_layout
 from pgmpy_glc.planning.method import Method
@@ -56,7 +56,7 @@ class Default(Method):
     def plan(self, problem: Conditioned, job: Job) -> Plan:
         model = problem.model
         exactly = exact.plan_exact(model, self.budget.exact, job)
-        regions = [tuple(each) for each in exact.component_networks(model)[1].lists() if exactly.solved[each[0]]]
+        regions = [tuple(each) for each in exact.component_contractions(model)[1].lists() if exactly.solved[each[0]]]
         steps = [_exact_step(exactly)] if regions else []
         if exactly.solved.all():
             return Plan(exact.NAME, True, tuple(regions), int(exactly.largest_table), exactly.cost, tuple(steps))

@@ -12,9 +12,9 @@ import numpy as np
 from pgmpy_glc.cavity.pieces import MEMBER_COST, Estimator, Overrun, plan_pieces
 from pgmpy_glc.cavity.surroundings import Ball, lengths_by_dependence
 from pgmpy_glc.errors import OutOfTime, TooLarge
-from pgmpy_glc.kernels.layout import Floats, Ragged, ints
 from pgmpy_glc.model.beliefs import Beliefs
 from pgmpy_glc.model.factor_model import FactorModel, table_sizes
+from pgmpy_glc.native.arrays import Floats, Ragged, ints
 from pgmpy_glc.planning.layouts import Layout, sweep_costs
 from pgmpy_glc.runtime.job import FAST_SECONDS, Job
 from pgmpy_glc.solvers import bp

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pgmpy_glc.kernels.layout import Floats, Ragged
 from pgmpy_glc.model.factor_model import FactorModel, table_sizes
+from pgmpy_glc.native.arrays import Floats, Ragged
 from pgmpy_glc.regions import choice
 from pgmpy_glc.regions.cover import Cover
 from pgmpy_glc.regions.domains import Domains, glc_domains, lcbp_domains

@@ -10,11 +10,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pgmpy_glc.contraction import trees as search
-from pgmpy_glc.contraction.program import compile_program, keep_queries, marginal_queries
-from pgmpy_glc.kernels.layout import Floats, Ints, Networks, Ragged, ints
+from pgmpy_glc.contraction.compiling.compiler import compile_program, keep_requests, marginal_requests
+from pgmpy_glc.contraction.contractions import Contractions
+from pgmpy_glc.contraction.ordering import search
 from pgmpy_glc.model import tables
 from pgmpy_glc.model.factor_model import FactorModel
+from pgmpy_glc.native.arrays import Floats, Ints, Ragged, ints
 from pgmpy_glc.runtime.job import Job
 
 _MAX_DEGREE = 8  # factors at a variable that is still tried
@@ -23,12 +24,12 @@ _MIN_GAIN = 0.02  # the share of the factors that must go
 
 @dataclass(frozen=True)
 class Shrunk:
-    """Factor `k` of `core` is the product of network `k` of `source`, summed over the variables `hidden[k]`."""
+    """Factor `k` of `core` is the product of contraction `k` of `source`, summed over the variables `hidden[k]`."""
 
     source: FactorModel
     core: FactorModel
     variables: Ints  # the source's number of each variable of the core
-    groups: Networks
+    groups: Contractions
     hidden: Ragged
 
     @property
@@ -44,13 +45,13 @@ class Shrunk:
         outside = tables.log_divide(host_beliefs, self.core.selected(hosts).log_values)
         model = source.extended(self.groups.keep.take(hosts), outside)
         members = self.groups.members.take(hosts).joined(Ragged.singletons(source.n_factors + np.arange(len(hosts))))
-        networks, hidden = Networks(members, Ragged.empty(len(hosts))), self.hidden.take(hosts)
-        queries = marginal_queries(hidden.ptr, Ragged.singletons(hidden.items))
+        contractions, hidden = Contractions(members, Ragged.empty(len(hosts))), self.hidden.take(hosts)
+        requests = marginal_requests(hidden.ptr, Ragged.singletons(hidden.items))
         program = compile_program(
             model.factors,
-            networks,
-            search.greedy(model.factors, networks, job.deadline, search.MIN_DEGREE),
-            queries,
+            contractions,
+            search.greedy(model.factors, contractions, job.deadline, search.MIN_DEGREE),
+            requests,
             job.unbounded(),
         )
         expanded[source.states_of(hidden.items)] = program.evaluate(model.factors, job.deadline)
@@ -146,13 +147,17 @@ def shrink(model: FactorModel, job: Job) -> Shrunk | None:
         pending = set[int]().union(*[groups.eliminate(variable) for variable in sorted(pending)])
     if len(groups.scopes) > (1 - _MIN_GAIN) * model.n_factors:
         return None
-    networks = Networks(
+    contractions = Contractions(
         Ragged.of([sorted(groups.members[group]) for group in groups.scopes]),
         Ragged.of([sorted(scope) for scope in groups.scopes.values()]),
     )
-    trees = search.greedy(model.factors, networks, job.deadline, search.MIN_DEGREE)
+    trees = search.greedy(model.factors, contractions, job.deadline, search.MIN_DEGREE)
     if trees.width.max() > max(job.max_table_size, model.sizes.max()):
         return None
-    program = compile_program(model.factors, networks, trees, keep_queries(networks), job.unbounded())
-    core, variables = FactorModel(model.cards, networks.keep, program.evaluate(model.factors, job.deadline)).compacted()
-    return Shrunk(model, core, ints(variables), networks, Ragged.of([groups.hidden[group] for group in groups.scopes]))
+    program = compile_program(model.factors, contractions, trees, keep_requests(contractions), job.unbounded())
+    core, variables = FactorModel(
+        model.cards, contractions.keep, program.evaluate(model.factors, job.deadline)
+    ).compacted()
+    return Shrunk(
+        model, core, ints(variables), contractions, Ragged.of([groups.hidden[group] for group in groups.scopes])
+    )

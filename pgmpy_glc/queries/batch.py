@@ -7,12 +7,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pgmpy_glc.contraction import trees as search
-from pgmpy_glc.contraction.program import Program, compile_program
+from pgmpy_glc.contraction.compiling.compiler import compile_program
+from pgmpy_glc.contraction.contractions import Contractions
+from pgmpy_glc.contraction.ordering import search
+from pgmpy_glc.contraction.running.program import Program
 from pgmpy_glc.errors import Contradiction
-from pgmpy_glc.kernels.layout import Floats, Ints, Networks, Ragged, ints
 from pgmpy_glc.model import tables
 from pgmpy_glc.model.factor_model import FactorModel, safe_log, shapes_only
+from pgmpy_glc.native.arrays import Floats, Ints, Ragged, ints
 from pgmpy_glc.planning.method import Method
 from pgmpy_glc.queries.marginals import infer
 from pgmpy_glc.runtime.clock import Deadline
@@ -50,15 +52,15 @@ def _compile(model: FactorModel, columns: Ints, rows: Ints, wanted: Ints, job: J
     wired = wired.extended(Ragged.of(np.column_stack([inputs[gaps], sensed]).tolist()), np.concatenate(sensors))
     cards = wired.cards.copy()
     cards[inputs] = 1
-    shapes, network = (
+    shapes, contraction = (
         shapes_only(cards, wired.scopes),
-        Networks(Ragged.single(np.arange(wired.n_factors)), Ragged.empty(1)),
+        Contractions(Ragged.single(np.arange(wired.n_factors)), Ragged.empty(1)),
     )
-    trees = search.good_trees(shapes, network, job.max_table_size, job.deadline, exact.PASSES * len(rows))
-    if not exact.are_easy(wired, network, trees, CALL_COST, job)[0]:
+    trees = search.good_trees(shapes, contraction, job.max_table_size, job.deadline, exact.PASSES * len(rows))
+    if not exact.are_easy(wired, contraction, trees, CALL_COST, job)[0]:
         return None
     program = compile_program(
-        shapes, network, trees, exact.total_and_marginals(Ragged.single(wanted[cards[wanted] > 1])), job
+        shapes, contraction, trees, exact.total_and_marginals(Ragged.single(wanted[cards[wanted] > 1])), job
     )
     return _Compiled(wired, program, inputs, np.where(rows == UNOBSERVED, model.cards[columns], rows))
 

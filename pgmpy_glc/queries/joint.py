@@ -8,9 +8,9 @@ from functools import reduce
 import numpy as np
 
 from pgmpy_glc.errors import Contradiction, OutOfTime, TooLarge
-from pgmpy_glc.kernels.layout import Floats, Ints, ints
 from pgmpy_glc.model import tables
 from pgmpy_glc.model.conditioning import numbered_as
+from pgmpy_glc.native.arrays import Floats, Ints, ints
 from pgmpy_glc.planning.method import Method
 from pgmpy_glc.queries.marginals import Answer, infer
 from pgmpy_glc.runtime.job import Job

@@ -8,9 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from pgmpy_glc.errors import Contradiction
-from pgmpy_glc.kernels.layout import Floats
 from pgmpy_glc.model.conditioning import Conditioned, condition, numbered_as
 from pgmpy_glc.model.factor_model import FactorModel
+from pgmpy_glc.native.arrays import Floats
 from pgmpy_glc.planning.method import Method
 from pgmpy_glc.runtime.job import Job
 from pgmpy_glc.solvers import exact

@@ -8,9 +8,9 @@ from collections.abc import Callable
 import numpy as np
 
 from pgmpy_glc.errors import Contradiction, OutOfTime
-from pgmpy_glc.kernels.layout import Ints, ints
 from pgmpy_glc.model.conditioning import condition, numbered_as
 from pgmpy_glc.model.factor_model import FactorModel
+from pgmpy_glc.native.arrays import Ints, ints
 from pgmpy_glc.planning.method import Method
 from pgmpy_glc.queries.joint import chain_runs, log_joint
 from pgmpy_glc.queries.marginals import Answer, Evidence, infer

@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import numpy as np
 
-from pgmpy_glc.contraction.trees import greedy
-from pgmpy_glc.kernels.layout import Flags, Ints, Ragged, ints
+from pgmpy_glc.contraction.ordering.search import greedy
 from pgmpy_glc.model.conditioning import allowed_states, condition, supported_states
 from pgmpy_glc.model.factor_model import FactorModel
+from pgmpy_glc.native.arrays import Flags, Ints, Ragged, ints
 from pgmpy_glc.queries.marginals import Evidence
 from pgmpy_glc.runtime.clock import Deadline
 from pgmpy_glc.runtime.job import CALL_COST, Job
-from pgmpy_glc.solvers.exact import component_networks
+from pgmpy_glc.solvers.exact import component_contractions
 
 # Published networks round their tables, so columns sum to one only to about this.
 _BARREN_TOLERANCE = 1e-6
@@ -22,7 +22,7 @@ _MIN_GAIN = 0.1  # the share of the variables that must go
 def _is_cheap(model: FactorModel, evidence: Evidence, job: Job) -> bool:
     def measure() -> bool:
         rest = condition(model, evidence, propagate=False).model
-        trees = greedy(rest.factors, component_networks(rest)[0], Deadline())
+        trees = greedy(rest.factors, component_contractions(rest)[0], Deadline())
         return bool(trees.cost.sum() <= CALL_COST and trees.width.max(initial=0) <= job.max_table_size)
 
     key = "is cheap", model.structure, frozenset(evidence), job.max_table_size

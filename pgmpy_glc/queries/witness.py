@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from pgmpy_glc.errors import Contradiction
-from pgmpy_glc.kernels.layout import Ints
 from pgmpy_glc.model.conditioning import allowed_states, supported_states
+from pgmpy_glc.native.arrays import Ints
 from pgmpy_glc.queries.marginals import Answer
 from pgmpy_glc.runtime.job import Job
 

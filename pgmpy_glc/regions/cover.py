@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pgmpy_glc.kernels.layout import Flags, Ints, Ragged, offsets
 from pgmpy_glc.model.factor_model import FactorModel
+from pgmpy_glc.native.arrays import Flags, Ints, Ragged, offsets
 
 
 def gathered(rows: Ragged, table: Ragged, n_items: int) -> Ragged:

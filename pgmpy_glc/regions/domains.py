@@ -9,8 +9,8 @@ import numpy as np
 
 from pgmpy_glc.errors import TooLarge
 from pgmpy_glc.kernels.corrections import Templates
-from pgmpy_glc.kernels.layout import Ints, Ragged, ints, offsets
 from pgmpy_glc.model.factor_model import FactorModel
+from pgmpy_glc.native.arrays import Ints, Ragged, ints, offsets
 from pgmpy_glc.regions.choice import maximal
 from pgmpy_glc.regions.cover import Cover, is_among
 from pgmpy_glc.regions.region_graph import Projections, region_graph

@@ -9,7 +9,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from pgmpy_glc.kernels.layout import Ints, ints
+from pgmpy_glc.native.arrays import Ints, ints
 from pgmpy_glc.runtime.clock import Deadline
 
 

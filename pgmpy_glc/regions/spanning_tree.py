@@ -6,9 +6,9 @@ from itertools import combinations
 
 import numpy as np
 
-from pgmpy_glc.kernels.layout import Floats, Ints, Ragged, ints, offsets, spans
 from pgmpy_glc.model import tables
 from pgmpy_glc.model.factor_model import FactorModel, safe_log
+from pgmpy_glc.native.arrays import Floats, Ints, Ragged, ints, offsets, spans
 
 
 def pair_model(model: FactorModel) -> FactorModel:

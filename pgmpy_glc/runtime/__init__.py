@@ -1,1 +1,1 @@
-"""What long work needs: a clock, a progress bar and workers."""
+"""What long work needs: a clock, a progress bar, workers and the fixed-point driver."""

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 
 from pgmpy_glc.errors import OutOfTime
-from pgmpy_glc.kernels.compile_time import CLOCK
+from pgmpy_glc.native.compile_time import CLOCK
 
 now = CLOCK.now
 

@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from pgmpy_glc.kernels.layout import Floats
+from pgmpy_glc.native.arrays import Floats
 from pgmpy_glc.runtime.cache import Cache
 from pgmpy_glc.runtime.clock import Deadline
 from pgmpy_glc.runtime.progress import Progress

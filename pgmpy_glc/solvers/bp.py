@@ -6,13 +6,13 @@ import math
 
 import numpy as np
 
-from pgmpy_glc.kernels.layout import Floats, Ints
-from pgmpy_glc.kernels.logs import LOG_FLOOR
 from pgmpy_glc.model.beliefs import Beliefs, MessagePassing, uniform_messages
 from pgmpy_glc.model.factor_model import FactorModel
 from pgmpy_glc.model.local_beliefs import covering_marginal
+from pgmpy_glc.native.arrays import Floats, Ints
+from pgmpy_glc.native.logs import LOG_FLOOR
+from pgmpy_glc.runtime.driver import iterate
 from pgmpy_glc.runtime.job import CALL_COST, Job, batches
-from pgmpy_glc.solvers.driver import iterate
 from pgmpy_glc.solvers.solution import Solution
 
 NAME = "loopy BP"

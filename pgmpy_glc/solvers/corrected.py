@@ -2,7 +2,7 @@
 
 Region p believes P_p ∝ P₀ · ψ_N(p) · Π b(ρ)^cn(ρ). The three methods differ in their `Domains`: on which sets
 the corrections b live, and whose marginals they are matched to. No table on a whole region is built; each
-marginal M(P, S, D) is a query to the region's network.
+marginal M(P, S, D) is a request to the region's contraction.
 """
 
 from __future__ import annotations
@@ -16,19 +16,22 @@ from typing import Any
 import numpy as np
 
 from pgmpy_glc.cavity.base import Cavities
-from pgmpy_glc.contraction.program import LOG_SLOWDOWN, STEP_COST, Oversized, Program, Underflow, compile_program
-from pgmpy_glc.contraction.trees import good_trees
+from pgmpy_glc.contraction.compiling.compiler import Oversized, compile_program
+from pgmpy_glc.contraction.compiling.records import Requests
+from pgmpy_glc.contraction.contractions import Contractions
+from pgmpy_glc.contraction.ordering.search import good_trees
+from pgmpy_glc.contraction.ordering.trees import Trees
+from pgmpy_glc.contraction.running.program import LOG_SLOWDOWN, STEP_COST, Program, Underflow
 from pgmpy_glc.errors import Contradiction, OutOfTime, TooLarge
 from pgmpy_glc.kernels.corrections import FINE, TOP_START, UNDERFLOW, Corrections, SweepState, visit_groups
-from pgmpy_glc.kernels.emit_layout import Queries
-from pgmpy_glc.kernels.layout import Factors, Floats, Ints, Networks, Ragged, ints, offsets
-from pgmpy_glc.kernels.trees import Trees
 from pgmpy_glc.model.beliefs import Beliefs
 from pgmpy_glc.model.factor_model import FactorModel, shapes_only, table_sizes
+from pgmpy_glc.model.flat import Factors
+from pgmpy_glc.native.arrays import Floats, Ints, Ragged, ints, offsets
 from pgmpy_glc.regions.cover import Cover
 from pgmpy_glc.regions.domains import Domains
+from pgmpy_glc.runtime.driver import GiveUp, iterate
 from pgmpy_glc.runtime.job import CALL_COST, Job, batches
-from pgmpy_glc.solvers.driver import GiveUp, iterate
 from pgmpy_glc.solvers.region_beliefs import RegionBeliefs
 from pgmpy_glc.solvers.solution import Solution
 
@@ -45,7 +48,7 @@ class Sweeps:
 
     cover: Cover
     domains: Domains
-    networks: Networks
+    contractions: Contractions
     trees: Trees
     program: Program
     corrections: Corrections
@@ -58,7 +61,7 @@ class Sweeps:
 
     @property
     def nbytes(self) -> int:
-        return self.program.nbytes + 80 * len(self.networks.members.items) + 200 * len(self.domains.region)
+        return self.program.nbytes + 80 * len(self.contractions.members.items) + 200 * len(self.domains.region)
 
 
 @contextmanager
@@ -67,36 +70,36 @@ def _naming_the_region(cover: Cover) -> Iterator[None]:
         yield
     except Oversized as error:
         remedy = 'use smaller regions, cavity="uniform" or "auto", or a larger max_table_size'
-        raise TooLarge("summing over the region", cover.regions.row(error.network), error.size, remedy) from None
+        raise TooLarge("summing over the region", cover.regions.row(error.contraction), error.size, remedy) from None
 
 
-def _schedule(domains: Domains, n_regions: int, first_operand: int) -> tuple[Queries, Ints, Ints]:
-    """Each region's queries: early numerators, its own denominators group by group, then the other numerators.
+def _schedule(domains: Domains, n_regions: int, first_operand: int) -> tuple[Requests, Ints, Ints]:
+    """Each region's requests: early numerators, its own denominators group by group, then the other numerators.
 
-    Also returns the query of each numerator and of each denominator.
+    Also returns the request of each numerator and of each denominator.
     """
     n_tops, served = len(domains.region), domains.senders.owners
     tops = np.concatenate([served, np.arange(n_tops)])
     regions = np.concatenate([domains.senders.items, domains.region])
     turn = np.sign(domains.region[tops] - regions)
     order = np.argsort(3 * regions + turn, kind="stable")
-    query_of = np.empty_like(order)
-    query_of[order] = np.arange(len(order))
-    denominators = query_of[len(served) :]
-    # A group's tables change after its last denominator. That concerns the next query, if it is the same region's.
+    request_of = np.empty_like(order)
+    request_of[order] = np.arange(len(order))
+    denominators = request_of[len(served) :]
+    # A group's tables change after its last denominator. That concerns the next request, if it is the same region's.
     following = (denominators[domains.group_ptr[1:] - 1] + 1).repeat(np.diff(domains.group_ptr))
     concerns = np.append(regions[order], -1)[following] == domains.region
     changed = Ragged(
         offsets(np.bincount(following[concerns], minlength=len(order))), first_operand + np.flatnonzero(concerns)
     )
-    queries = Queries(
+    requests = Requests(
         offsets(np.bincount(regions, minlength=n_regions)),
         domains.variables.take(tops[order]),
         domains.shared.take(tops[order]),
         changed,
         np.where(turn[order] < 0, _EARLY, _IN_TURN),
     )
-    return queries, query_of[: len(served)], denominators
+    return requests, request_of[: len(served)], denominators
 
 
 def compile_sweeps(model: FactorModel, cover: Cover, domains: Domains, cavities: Cavities, job: Job) -> Sweeps:
@@ -105,15 +108,22 @@ def compile_sweeps(model: FactorModel, cover: Cover, domains: Domains, cavities:
     first_operand = model.n_factors + cavities.scopes.n_rows
     operands = Ragged.grouped(domains.region, len(cover))
     members = cover.factors.joined(cavities.members).joined(Ragged(operands.ptr, operands.items + first_operand))
-    networks = Networks(members, Ragged.empty(len(cover)))
-    trees = good_trees(factors, networks, job.max_table_size, job.deadline, passes=4 * TYPICAL_SWEEPS)
-    queries, numerators, denominators = _schedule(domains, len(cover), first_operand)
+    contractions = Contractions(members, Ragged.empty(len(cover)))
+    trees = good_trees(factors, contractions, job.max_table_size, job.deadline, passes=4 * TYPICAL_SWEEPS)
+    requests, numerators, denominators = _schedule(domains, len(cover), first_operand)
     with _naming_the_region(cover):
         program = compile_program(
-            factors, networks, trees, queries, job, first_changing=first_operand, n_phases=_IN_TURN, up_to_scale=True
+            factors,
+            contractions,
+            trees,
+            requests,
+            job,
+            first_changing=first_operand,
+            n_phases=_IN_TURN,
+            up_to_scale=True,
         )
     steps = program.passes[_IN_TURN]
-    step_ptr = np.append(0, steps.query.searchsorted(denominators[domains.group_ptr[1:] - 1], side="right"))
+    step_ptr = np.append(0, steps.request.searchsorted(denominators[domains.group_ptr[1:] - 1], side="right"))
     top_ptr = offsets(table_sizes(model.cards, domains.variables))
     groups = np.column_stack([domains.group_ptr, step_ptr, np.vstack([domains.group_nodes, [0, 0]])])
     addresses = program.factor_address[first_operand:], program.result_address[denominators]
@@ -122,7 +132,7 @@ def compile_sweeps(model: FactorModel, cover: Cover, domains: Domains, cavities:
         domains.templates, ints(groups), ints(tops), Ragged(domains.senders.ptr, program.result_address[numerators])
     )
     costs = np.diff(np.append(0, steps.costs.cumsum())[step_ptr] + _ENTRY_COST * top_ptr[domains.group_ptr])
-    return Sweeps(cover, domains, networks, trees, program, corrections, costs)
+    return Sweeps(cover, domains, contractions, trees, program, corrections, costs)
 
 
 class _Sweeper:
@@ -196,7 +206,7 @@ class Corrector:
     def run(self, name: str, budget: float = math.inf) -> tuple[Solution, RegionBeliefs]:
         """Sweep to the fixed point. With a `budget`, give up when it is spent or the sweeps stall."""
         sweeps, job = self._sweeps, self._job
-        reserve = 4e-9 * sweeps.cost + 4e-6 * len(sweeps.networks.members.items)  # seconds, for the marginals
+        reserve = 4e-9 * sweeps.cost + 4e-6 * len(sweeps.contractions.members.items)  # seconds, for the marginals
         job = job.within(job.deadline.remaining - reserve)
         budget = max(budget, 2 * TYPICAL_SWEEPS * (sweeps.cost + _SWEEP_OVERHEAD))
         patience = None if budget == math.inf else int(np.clip(budget / (sweeps.cost + _SWEEP_OVERHEAD) / 8, 15, 150))
@@ -220,7 +230,7 @@ class Corrector:
         return self._solution(name, FactorModel(self._model.cards, self._model.scopes, log_values), run.report())
 
     def _solution(self, name: str, model: FactorModel, report: dict[str, Any]) -> tuple[Solution, RegionBeliefs]:
-        regions = RegionBeliefs(model, self._sweeps.cover, self._sweeps.networks, self._sweeps.trees)
+        regions = RegionBeliefs(model, self._sweeps.cover, self._sweeps.contractions, self._sweeps.trees)
         log_marginals, disagreement = regions.marginals(self._job)
         solution = Solution(
             log_marginals,
@@ -229,7 +239,7 @@ class Corrector:
             unconverged_cavities=self._unconverged,
             indicator=disagreement,
             joint=regions.joint,
-            nbytes=model.log_values.nbytes + 80 * len(regions.networks.members.items),
+            nbytes=model.log_values.nbytes + 80 * len(regions.contractions.members.items),
             **report,
         )
         return solution, regions

@@ -21,14 +21,14 @@ from pgmpy_glc.kernels.cluster_variation import (
     absorb_messages,
     relax_clusters,
 )
-from pgmpy_glc.kernels.layout import Floats, Ints, Ragged, ints, offsets, spans
 from pgmpy_glc.model import tables
 from pgmpy_glc.model.factor_model import FactorModel, table_sizes
 from pgmpy_glc.model.local_beliefs import covering_marginal, variable_marginals
+from pgmpy_glc.native.arrays import Floats, Ints, Ragged, ints, offsets, spans
 from pgmpy_glc.regions.choice import Region
 from pgmpy_glc.regions.region_graph import Projections, RegionGraph, region_graph
+from pgmpy_glc.runtime.driver import iterate
 from pgmpy_glc.runtime.job import CALL_COST, Job, batches
-from pgmpy_glc.solvers.driver import iterate
 from pgmpy_glc.solvers.solution import Solution
 
 TYPICAL_INNER_SWEEPS = 1000

@@ -9,15 +9,21 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pgmpy_glc.contraction import trees as search
-from pgmpy_glc.contraction.program import Program, compile_program, keep_queries, marginal_queries
-from pgmpy_glc.contraction.slicing import Sliced, fit, sum_slices
+from pgmpy_glc.contraction.compiling.compiler import (
+    compile_program,
+    keep_requests,
+    total_and_marginals,
+)
+from pgmpy_glc.contraction.contractions import Contractions
+from pgmpy_glc.contraction.ordering import search
+from pgmpy_glc.contraction.ordering.slicing import Sliced, fit
+from pgmpy_glc.contraction.ordering.trees import Trees
+from pgmpy_glc.contraction.running.program import Program
+from pgmpy_glc.contraction.running.slices import sum_slices
 from pgmpy_glc.errors import Contradiction
-from pgmpy_glc.kernels.emit_layout import Queries
-from pgmpy_glc.kernels.layout import Flags, Floats, Ints, Networks, Ragged, ints, offsets, spans
-from pgmpy_glc.kernels.trees import Trees
 from pgmpy_glc.model import tables
 from pgmpy_glc.model.factor_model import FactorModel, shapes_only, table_sizes
+from pgmpy_glc.native.arrays import Flags, Floats, Ints, Ragged, ints, offsets, spans
 from pgmpy_glc.runtime.job import CALL_COST, Job
 
 NAME = "exact"
@@ -58,32 +64,24 @@ class ExactPlan:
         return sum(part.program.nbytes for part in self.parts) + len(self.solved)
 
 
-def component_networks(model: FactorModel) -> tuple[Networks, Ragged]:
-    """One network per connected component, and the variables of each."""
+def component_contractions(model: FactorModel) -> tuple[Contractions, Ragged]:
+    """One contraction per connected component, and the variables of each."""
     labels = model.components()[0]
     count = int(labels.max(initial=-1)) + 1
     members = Ragged.grouped(labels[model.scopes.items[model.scopes.ptr[:-1]]], count)
-    return Networks(members, Ragged.empty(count)), Ragged.grouped(labels, count)
+    return Contractions(members, Ragged.empty(count)), Ragged.grouped(labels, count)
 
 
-def are_easy(model: FactorModel, networks: Networks, trees: Trees, budget: float, job: Job) -> Flags:
-    """The networks that cost little, or little more than reading their tables. They need no further search."""
-    reading = networks.members.sums(model.sizes[networks.members.items])
+def are_easy(model: FactorModel, contractions: Contractions, trees: Trees, budget: float, job: Job) -> Flags:
+    """The contractions that cost little, or little more than reading their tables. They need no further search."""
+    reading = contractions.members.sums(model.sizes[contractions.members.items])
     return (trees.cost <= np.maximum(min(CALL_COST, budget), 16 * reading)) & (trees.width <= job.max_table_size)
 
 
-def total_and_marginals(variables: Ragged) -> Queries:
-    """Network `k` is asked for its sum, then for the marginal of each variable in row `k`."""
-    ptr = variables.ptr + np.arange(variables.n_rows + 1)
-    lengths = np.ones(ptr[-1], np.int64)
-    lengths[ptr[:-1]] = 0
-    return marginal_queries(ptr, Ragged(offsets(lengths), variables.items))
-
-
-def _compile(model: FactorModel, networks: Networks, variables: Ragged, sliced: Sliced, job: Job) -> _Part:
+def _compile(model: FactorModel, contractions: Contractions, variables: Ragged, sliced: Sliced, job: Job) -> _Part:
     free = variables.where(sliced.cards[variables.items] > 1)
     program = compile_program(
-        shapes_only(sliced.cards, model.scopes), networks, sliced.trees, total_and_marginals(free), job
+        shapes_only(sliced.cards, model.scopes), contractions, sliced.trees, total_and_marginals(free), job
     )
     return _Part(program, free, sliced.variables, program.cost * float(np.prod(model.cards[sliced.variables])))
 
@@ -92,24 +90,24 @@ def plan_exact(model: FactorModel, budget: float, job: Job) -> ExactPlan:
     """Plan as many components as `budget` pays for, cheapest first."""
 
     def build() -> ExactPlan:
-        networks, variables = component_networks(model)
-        trees = search.good_trees(model.factors, networks, job.max_table_size, job.deadline, PASSES)
-        easy = are_easy(model, networks, trees, budget / PASSES, job)
+        contractions, variables = component_contractions(model)
+        trees = search.good_trees(model.factors, contractions, job.max_table_size, job.deadline, PASSES)
+        easy = are_easy(model, contractions, trees, budget / PASSES, job)
         parts, solved, rows = [], np.zeros(model.n_variables, np.bool_), np.flatnonzero(easy)
         if len(rows):
-            some, their_trees = search.take(networks, trees, rows)
+            some, their_trees = search.take(contractions, trees, rows)
             parts.append(
                 _compile(model, some, variables.take(rows), Sliced(their_trees, ints([]), model.cards, 0.0), job)
             )
             solved[parts[0].free.items] = True
         left = budget
         for row in sorted(np.flatnonzero(~easy).tolist(), key=trees.cost.__getitem__):
-            network, tree = search.take(networks, trees, ints([row]))
-            sliced = fit(model.factors, network, tree, left / PASSES, job)
+            contraction, tree = search.take(contractions, trees, ints([row]))
+            sliced = fit(model.factors, contraction, tree, left / PASSES, job)
             if sliced is None:
                 left /= 2  # the failed search was not free
                 continue
-            parts.append(_compile(model, network, variables.take(ints([row])), sliced, job))
+            parts.append(_compile(model, contraction, variables.take(ints([row])), sliced, job))
             solved[variables.row(row)] = True
             left -= parts[-1].cost
         return ExactPlan(parts, solved)
@@ -133,17 +131,17 @@ def run_exact(model: FactorModel, plan: ExactPlan, job: Job) -> tuple[Floats, fl
     return tables.normalised(log_marginals, model.state_ptr), log_z
 
 
-def exact_tables(model: FactorModel, networks: Networks, budget: float, job: Job) -> Floats | None:
-    """Each network's table on the variables that it keeps, end to end; None if they cost more than `budget`."""
-    sizes = table_sizes(model.cards, networks.keep)
+def exact_tables(model: FactorModel, contractions: Contractions, budget: float, job: Job) -> Floats | None:
+    """Each contraction's table on the variables that it keeps, end to end; None if they cost more than `budget`."""
+    sizes = table_sizes(model.cards, contractions.keep)
     if sizes.max(initial=0) > job.max_table_size:
         return None
-    trees = search.good_trees(model.factors, networks, job.max_table_size, job.deadline)
-    easy = are_easy(model, networks, trees, budget, job)
+    trees = search.good_trees(model.factors, contractions, job.max_table_size, job.deadline)
+    easy = are_easy(model, contractions, trees, budget, job)
     rows = np.flatnonzero(easy)
-    parts = [(rows, Sliced(search.take(networks, trees, rows)[1], ints([]), model.cards, 0.0))] if len(rows) else []
+    parts = [(rows, Sliced(search.take(contractions, trees, rows)[1], ints([]), model.cards, 0.0))] if len(rows) else []
     for row in np.flatnonzero(~easy)[:, None]:
-        sliced = fit(model.factors, *search.take(networks, trees, row), budget, job)
+        sliced = fit(model.factors, *search.take(contractions, trees, row), budget, job)
         if sliced is None:
             return None
         parts.append((row, sliced))
@@ -151,8 +149,8 @@ def exact_tables(model: FactorModel, networks: Networks, budget: float, job: Job
     ptr = offsets(sizes)
     log_values = np.empty(ptr[-1])
     for rows, sliced in parts:
-        some = networks.take(rows)
-        program = compile_program(shapes_only(sliced.cards, model.scopes), some, sliced.trees, keep_queries(some), job)
+        some = contractions.take(rows)
+        program = compile_program(shapes_only(sliced.cards, model.scopes), some, sliced.trees, keep_requests(some), job)
         log_values[spans(ptr[rows], ints(sizes[rows]))] = sum_slices(program, model.factors, sliced.variables, job)[0]
     return log_values
 
@@ -161,4 +159,4 @@ def exact_joint(model: FactorModel, variables: Ints, budget: float, job: Job) ->
     """The joint of ascending variables of one component, not normalised; None if it costs more than `budget`."""
     labels = model.components()[0]
     members = np.flatnonzero(model.factors_on(labels == labels[variables[0]]))
-    return exact_tables(model, Networks(Ragged.single(members), Ragged.single(variables)), budget, job)
+    return exact_tables(model, Contractions(Ragged.single(members), Ragged.single(variables)), budget, job)

@@ -10,11 +10,12 @@ from __future__ import annotations
 import numpy as np
 
 from pgmpy_glc.cavity.surroundings import Ball, lengths_by_dependence, surround
-from pgmpy_glc.contraction import trees as search
-from pgmpy_glc.contraction.program import compile_program, keep_queries
-from pgmpy_glc.kernels.layout import Floats, Ints, Networks, Ragged
+from pgmpy_glc.contraction.compiling.compiler import compile_program, keep_requests
+from pgmpy_glc.contraction.contractions import Contractions
+from pgmpy_glc.contraction.ordering import search
 from pgmpy_glc.model.beliefs import Beliefs
 from pgmpy_glc.model.factor_model import FactorModel
+from pgmpy_glc.native.arrays import Floats, Ints, Ragged
 from pgmpy_glc.regions.cover import gathered
 from pgmpy_glc.runtime.job import Job, batches
 
@@ -36,11 +37,11 @@ def _ratios(
     unary = Ragged(present.ptr, present.items + model.n_factors)
     loopy = np.flatnonzero(inside.lengths)
     members = Ragged.stacked([inside.joined(unary).take(loopy), inside.where(~at_last).joined(unary).take(loopy)])
-    networks = Networks(members, Ragged.empty(members.n_rows))
-    trees = search.greedy(weights.factors, networks, job.deadline)
+    contractions = Contractions(members, Ragged.empty(members.n_rows))
+    trees = search.greedy(weights.factors, contractions, job.deadline)
     fits = ((trees.cost <= allowance) & (trees.width <= job.max_table_size)).reshape(2, -1).all(axis=0)
-    networks, trees = search.take(networks, trees, np.flatnonzero(np.tile(fits, 2)))
-    program = compile_program(weights.factors, networks, trees, keep_queries(networks), job)
+    contractions, trees = search.take(contractions, trees, np.flatnonzero(np.tile(fits, 2)))
+    program = compile_program(weights.factors, contractions, trees, keep_requests(contractions), job)
     with_last, without = program.evaluate(weights.factors, job.deadline).reshape(2, -1)
     ratios = np.zeros(len(variables))
     ratios[loopy] = np.inf

@@ -4,13 +4,15 @@ from __future__ import annotations
 
 import numpy as np
 
-from pgmpy_glc.contraction import trees as search
-from pgmpy_glc.contraction.program import LOG_SLOWDOWN, compile_program, keep_queries
-from pgmpy_glc.contraction.slicing import fit
+from pgmpy_glc.contraction.compiling.compiler import compile_program, keep_requests
+from pgmpy_glc.contraction.contractions import Contractions
+from pgmpy_glc.contraction.ordering import search
+from pgmpy_glc.contraction.ordering.slicing import fit
+from pgmpy_glc.contraction.running.execute_logs import trace_maximum
+from pgmpy_glc.contraction.running.program import LOG_SLOWDOWN
 from pgmpy_glc.errors import Contradiction
-from pgmpy_glc.kernels.execute_logs import trace_maximum
-from pgmpy_glc.kernels.layout import Flags, Ints, Networks, Ragged
 from pgmpy_glc.model.factor_model import FactorModel
+from pgmpy_glc.native.arrays import Flags, Ints, Ragged
 from pgmpy_glc.regions.cover import gathered
 from pgmpy_glc.runtime.job import Job
 from pgmpy_glc.solvers.exact import are_easy, exact_tables
@@ -24,7 +26,7 @@ def _summed_out(model: FactorModel, chosen: Flags, budget: float, job: Job) -> F
     members = Ragged.grouped(piece_of[hidden], int(labels.max(initial=-1)) + 1).relabelled(hidden)
     reached = gathered(members, model.scopes, model.n_variables)
     keep = reached.where(chosen[reached.items])
-    log_values = exact_tables(model, Networks(members, keep), budget, job)
+    log_values = exact_tables(model, Contractions(members, keep), budget, job)
     if log_values is None:
         return None
     return model.selected(np.flatnonzero(piece_of < 0)).extended(keep, log_values)
@@ -38,14 +40,14 @@ def exact_maximum(model: FactorModel, chosen: Flags, budget: float, job: Job) ->
     marginal = _summed_out(model, chosen, budget, job)
     if marginal is None:
         return None
-    factors, network = marginal.factors, Networks(Ragged.single(np.arange(marginal.n_factors)), Ragged.empty(1))
-    trees = search.good_trees(factors, network, job.max_table_size, job.deadline, LOG_SLOWDOWN)
-    if not are_easy(marginal, network, trees, budget / LOG_SLOWDOWN, job)[0]:
-        fitted = fit(factors, network, trees, budget / LOG_SLOWDOWN, job, clamp=False)
+    factors, contraction = marginal.factors, Contractions(Ragged.single(np.arange(marginal.n_factors)), Ragged.empty(1))
+    trees = search.good_trees(factors, contraction, job.max_table_size, job.deadline, LOG_SLOWDOWN)
+    if not are_easy(marginal, contraction, trees, budget / LOG_SLOWDOWN, job)[0]:
+        fitted = fit(factors, contraction, trees, budget / LOG_SLOWDOWN, job, clamp=False)
         if fitted is None:
             return None
         trees = fitted.trees
-    program = compile_program(factors, network, trees, keep_queries(network), job, recycle=False)
+    program = compile_program(factors, contraction, trees, keep_requests(contraction), job, recycle=False)
     memory = program.allocate()
     program.load(factors, memory, True)
     program.passes[0].run(memory, True, job.deadline, maximise=True)

@@ -6,30 +6,31 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pgmpy_glc.contraction import trees as search
-from pgmpy_glc.contraction.program import Oversized, compile_program, marginal_queries
-from pgmpy_glc.kernels.layout import Floats, Ints, Networks, Ragged, ints
-from pgmpy_glc.kernels.trees import Trees
+from pgmpy_glc.contraction.compiling.compiler import Oversized, compile_program, marginal_requests
+from pgmpy_glc.contraction.contractions import Contractions
+from pgmpy_glc.contraction.ordering import search
+from pgmpy_glc.contraction.ordering.trees import Trees
 from pgmpy_glc.model import tables
 from pgmpy_glc.model.factor_model import FactorModel
 from pgmpy_glc.model.local_beliefs import possible
+from pgmpy_glc.native.arrays import Floats, Ints, Ragged, ints
 from pgmpy_glc.regions.cover import Cover
 from pgmpy_glc.runtime.job import Job
 
 
 @dataclass(frozen=True)
 class RegionBeliefs:
-    """Region `k` believes the product of network `k`. `model` has the cavities and corrections as extra factors."""
+    """Region `k` believes the product of contraction `k`. `model` has the cavities and corrections as extra factors."""
 
     model: FactorModel
     cover: Cover
-    networks: Networks
+    contractions: Contractions
     trees: Trees
 
     def _ask(self, regions: Ints, ptr: Ints, wanted: Ragged, job: Job) -> tuple[Floats, Ints]:
-        networks, trees = search.take(self.networks, self.trees, regions)
+        contractions, trees = search.take(self.contractions, self.trees, regions)
         factors = self.model.factors
-        program = compile_program(factors, networks, trees, marginal_queries(ptr, wanted), job, up_to_scale=True)
+        program = compile_program(factors, contractions, trees, marginal_requests(ptr, wanted), job, up_to_scale=True)
         return tables.normalised(program.evaluate(factors, job.deadline), program.result_ptr), program.result_ptr
 
     def marginals(self, job: Job) -> tuple[Floats, Floats]:

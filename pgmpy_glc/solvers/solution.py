@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from pgmpy_glc.kernels.layout import Floats, Ints
+from pgmpy_glc.native.arrays import Floats, Ints
 from pgmpy_glc.runtime.job import Job
 
 

@@ -7,13 +7,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from pgmpy_glc.errors import Contradiction, TooLarge
-from pgmpy_glc.kernels.layout import Floats, Ints, Ragged, offsets
 from pgmpy_glc.kernels.tree_ep import PARENT, TABLE, Tree, TreeWork, calibrate, refine_sites, tree_marginals
 from pgmpy_glc.model import tables
 from pgmpy_glc.model.factor_model import FactorModel
+from pgmpy_glc.native.arrays import Floats, Ints, Ragged, offsets
 from pgmpy_glc.regions.spanning_tree import mutual_information, pair_model, spanning_forest
+from pgmpy_glc.runtime.driver import iterate
 from pgmpy_glc.runtime.job import CALL_COST, Job, batches
-from pgmpy_glc.solvers.driver import iterate
 from pgmpy_glc.solvers.solution import Solution
 
 NAME = "TreeEP"

@@ -14,9 +14,9 @@ from typing import Any
 import numpy as np
 
 from pgmpy_glc.errors import OutOfTime
-from pgmpy_glc.kernels.anderson import History, extrapolate
-from pgmpy_glc.kernels.layout import Floats
-from pgmpy_glc.kernels.simd import LANES
+from pgmpy_glc.native.arrays import Floats
+from pgmpy_glc.native.simd import LANES
+from pgmpy_glc.runtime.anderson import History, extrapolate
 from pgmpy_glc.runtime.job import Job
 
 Sweep = Callable[[Floats], float]

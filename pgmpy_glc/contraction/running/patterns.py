@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from pgmpy_glc.kernels.jit import subroutine
-from pgmpy_glc.kernels.layout import Ints
-from pgmpy_glc.kernels.simd import LANES
+from pgmpy_glc.native.arrays import Ints
+from pgmpy_glc.native.jit import subroutine
+from pgmpy_glc.native.simd import LANES
 
 OUT_OUTER, OUT_INNER, SUM_OUTER, SUM_INNER, MODE, RUN, N_AXES, HEADER = range(8)
 

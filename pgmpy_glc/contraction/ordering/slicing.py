@@ -11,12 +11,14 @@ from itertools import pairwise
 
 import numpy as np
 
-from pgmpy_glc.contraction import trees as search
-from pgmpy_glc.contraction.program import STEP_COST, Program
-from pgmpy_glc.kernels.layout import Factors, Floats, Ints, Networks, ints
-from pgmpy_glc.kernels.trees import Trees
+from pgmpy_glc.contraction.contractions import Contractions
+from pgmpy_glc.contraction.ordering import search
+from pgmpy_glc.contraction.ordering.trees import Trees
+from pgmpy_glc.contraction.running.program import STEP_COST
 from pgmpy_glc.model.factor_model import shapes_only
-from pgmpy_glc.runtime.job import CALL_COST, Job, batches
+from pgmpy_glc.model.flat import Factors
+from pgmpy_glc.native.arrays import Floats, Ints, ints
+from pgmpy_glc.runtime.job import CALL_COST, Job
 
 _MAX_STEP = 10 * CALL_COST  # no single step may keep Ctrl-C waiting
 _TABLES_IN_MEMORY = 4  # the tables that one worker holds, in units of the largest allowed
@@ -36,10 +38,10 @@ class Sliced:
     cost: float  # of one pass over all slices
 
 
-def _nodes(factors: Factors, network: Networks, trees: Trees) -> tuple[Trees, Floats, Floats, Floats]:
+def _nodes(factors: Factors, contraction: Contractions, trees: Trees) -> tuple[Trees, Floats, Floats, Floats]:
     """Measure a tree. Also returns per variable the cost of its steps and the size of its tables; and all sizes."""
-    scratch, n_leaves, n = search.scratch_for(factors, network), len(network.members.items), len(factors.cards)
-    trees = search.annealed(factors, network, trees, ints([0]), math.inf, scratch=scratch)
+    scratch, n_leaves, n = search.scratch_for(factors, contraction), len(contraction.members.items), len(factors.cards)
+    trees = search.annealed(factors, contraction, trees, ints([0]), math.inf, scratch=scratch)
     scopes, sizes = scratch.scopes[: 2 * n_leaves - 1], scratch.sizes[: 2 * n_leaves - 1]
     node, column = np.nonzero(np.arange(scopes.shape[1] - 1) < scopes[:, :1])
     variable = scopes[node, column + 1]
@@ -56,38 +58,40 @@ def _nodes(factors: Factors, network: Networks, trees: Trees) -> tuple[Trees, Fl
 
 
 def _improve(
-    factors: Factors, network: Networks, trees: Trees, effort: float, hot: float, max_size: float, job: Job
+    factors: Factors, contraction: Contractions, trees: Trees, effort: float, hot: float, max_size: float, job: Job
 ) -> Trees:
     """One annealing of about `effort` operations, in bounded calls."""
-    sweeps = int(effort / (search.ROTATION_COST * len(network.members.items)))
+    sweeps = int(effort / (search.ROTATION_COST * len(contraction.members.items)))
     rival, calls = trees, math.ceil(effort / (2 * CALL_COST))
     if sweeps >= 5 * calls:
-        scratch, temperatures = search.scratch_for(factors, network), np.geomspace(hot, 0.04, calls + 1).tolist()
+        scratch, temperatures = search.scratch_for(factors, contraction), np.geomspace(hot, 0.04, calls + 1).tolist()
         for start, end in pairwise(temperatures):
             job.deadline.check()
-            rival = search.annealed(factors, network, rival, ints([sweeps // calls]), max_size, (start, end), scratch)
-        search.adopt_better(network, trees, ints([0]), rival, max_size)
+            rival = search.annealed(
+                factors, contraction, rival, ints([sweeps // calls]), max_size, (start, end), scratch
+            )
+        search.adopt_better(contraction, trees, ints([0]), rival, max_size)
     return trees
 
 
 def fit(
-    factors: Factors, network: Networks, trees: Trees, budget: float, job: Job, *, clamp: bool = True
+    factors: Factors, contraction: Contractions, trees: Trees, budget: float, job: Job, *, clamp: bool = True
 ) -> Sliced | None:
-    """Make one network's contraction fit the table limit, at a cost of at most `budget` a pass; or give up."""
-    n_leaves, trees = len(network.members.items), Trees(*(array.copy() for array in trees))  # type: ignore[arg-type]
+    """Make one contraction's contraction fit the table limit, at a cost of at most `budget` a pass; or give up."""
+    n_leaves, trees = len(contraction.members.items), Trees(*(array.copy() for array in trees))  # type: ignore[arg-type]
     effort, spent = 100.0 * search.ROTATION_COST * n_leaves, 0.0
     while spent + effort < min(trees.cost[0], _SEARCH_SHARE * budget):
         if trees.cost[0] > budget * _WITHIN_REACH / (1 + spent / (100 * search.ROTATION_COST * n_leaves)) ** 2:
             return None
-        trees = _improve(factors, network, trees, effort, 0.5, math.inf, job)
+        trees = _improve(factors, contraction, trees, effort, 0.5, math.inf, job)
         spent, effort = spent + effort, 3 * effort
     cards, clamped, n_slices = factors.cards.copy(), list[int](), 1.0
     max_memory = max(_TABLES_IN_MEMORY * job.max_table_size, _MIN_MEMORY)
     while (cost := n_slices * (trees.cost[0] + 4 * STEP_COST * n_leaves + _SLICE_OVERHEAD)) <= budget:
         job.deadline.check()
         shapes = shapes_only(cards, factors.scopes)
-        trees, involved, pressure, (memory, longest_step) = _nodes(shapes, network, trees)
-        pressure[network.keep.items] = 0
+        trees, involved, pressure, (memory, longest_step) = _nodes(shapes, contraction, trees)
+        pressure[contraction.keep.items] = 0
         fits = trees.width[0] <= job.max_table_size and memory <= max_memory and longest_step <= _MAX_STEP
         growth = cards - involved / max(trees.cost[0], 1.0) * (cards - 1)
         overhead = np.where(
@@ -103,31 +107,6 @@ def fit(
         n_slices *= cards[variable]
         cards[variable] = 1
         shapes = shapes_only(cards, factors.scopes)
-        trees = search.annealed(shapes, network, trees, ints([0]), math.inf)
-        trees = _improve(shapes, network, trees, min(0.05 * cost, 0.005 * budget), 0.2, math.inf, job)
+        trees = search.annealed(shapes, contraction, trees, ints([0]), math.inf)
+        trees = _improve(shapes, contraction, trees, min(0.05 * cost, 0.005 * budget), 0.2, math.inf, job)
     return None
-
-
-def _run_slices(shared: tuple[Program, Factors, Ints], span: tuple[int, int], job: Job) -> tuple[Floats, Floats]:
-    program, factors, clamped = shared
-    memory, states = program.allocate(), np.full(len(factors.cards), -1)
-    total, firsts = np.full(program.result_ptr[-1], -np.inf), []
-    for index in range(*span):
-        job.deadline.check()
-        if len(clamped):
-            states[clamped] = np.unravel_index(index, factors.cards[clamped])
-        results = program.evaluate(factors, job.deadline, states, memory)
-        total = np.logaddexp(total, results)
-        firsts.append(results[0])
-    return total, np.array(firsts)
-
-
-def sum_slices(program: Program, factors: Factors, clamped: Ints, job: Job) -> tuple[Floats, Floats]:
-    """Add a program's results over all states of the clamped variables. Also returns each slice's first result."""
-    n_slices = math.prod(factors.cards[clamped].tolist())
-    cost = n_slices * program.cost
-    # The grouping fixes the order of the additions, so it must not depend on the number of workers.
-    tasks = batches(np.full(n_slices, program.cost), max(CALL_COST, cost / 32))
-    parts = list(job.map("Exact inference", _run_slices, (program, factors, clamped), tasks, cost))
-    firsts = np.concatenate([part[1] for part in parts]).reshape(factors.cards[clamped])
-    return np.logaddexp.reduce([part[0] for part in parts], axis=0), firsts

@@ -5,8 +5,8 @@ import math
 import numpy as np
 from numpy.polynomial import Polynomial
 
-from pgmpy_glc.kernels.jit import as_int, inlined, subroutine
-from pgmpy_glc.kernels.layout import Floats
+from pgmpy_glc.native.arrays import Floats
+from pgmpy_glc.native.jit import as_int, inlined, subroutine
 
 # Under deterministic factors a message can shrink doubly exponentially. Stopping it here, far below any
 # probability, keeps it from overflowing to -inf, which would be a false zero.

@@ -1,7 +1,7 @@
-"""Compiling questions about networks into straight-line contraction programs.
+"""Compiling requests on contractions into straight-line programs.
 
-A query asks for the marginal of one network on some variables, with some of its factors left out. The network's
-tree is re-rooted next to those variables and walked inward. A product that an earlier query made from the same
+A request asks for the marginal of one contraction on some variables, with some of its factors left out. Its
+tree is re-rooted next to those variables and walked inward. A product that an earlier request made from the same
 tables is reused, so all marginals cost two passes, and after one table changes only its path is made again.
 """
 
@@ -9,11 +9,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from pgmpy_glc.kernels.emit_layout import (
+from pgmpy_glc.contraction.compiling.records import (
     ABSENT,
     ADDRESS,
     CURRENT_PHASE,
-    CURRENT_QUERY,
+    CURRENT_REQUEST,
     DOWN,
     DOWN_EPOCH,
     EPOCH,
@@ -24,7 +24,6 @@ from pgmpy_glc.kernels.emit_layout import (
     MEMORY,
     N_SCOPE_ROWS,
     N_TENSORS,
-    ONE_ADDRESS,
     PARENT,
     PINNED,
     RANK,
@@ -39,14 +38,17 @@ from pgmpy_glc.kernels.emit_layout import (
     UP_EPOCH,
     WANTED,
     Emitted,
-    Queries,
+    Requests,
     Settings,
     Workspace,
 )
-from pgmpy_glc.kernels.jit import as_bool, as_int, kernel, subroutine
-from pgmpy_glc.kernels.layout import Factors, Ints, Networks
-from pgmpy_glc.kernels.steps import write_steps
-from pgmpy_glc.kernels.tensors import multiply, new_leaf, new_tensor
+from pgmpy_glc.contraction.compiling.steps import write_steps
+from pgmpy_glc.contraction.compiling.tensors import multiply, new_leaf, new_tensor
+from pgmpy_glc.contraction.contractions import Contractions
+from pgmpy_glc.contraction.running.execute import ONE_ADDRESS
+from pgmpy_glc.model.flat import Factors
+from pgmpy_glc.native.arrays import Ints
+from pgmpy_glc.native.jit import as_bool, as_int, kernel, subroutine
 
 
 @subroutine
@@ -128,7 +130,7 @@ def _answer(cards: Ints, settings: Settings, work: Workspace, merges: Ints, leaf
 
 
 @subroutine
-def _open_network(
+def _open_contraction(
     factors: Factors, settings: Settings, out: Emitted, work: Workspace, members: Ints, merges: Ints
 ) -> None:
     nodes, variables, n_leaves = work.nodes, work.variables, len(members)
@@ -156,34 +158,34 @@ def _open_network(
 @kernel
 def emit_steps(
     factors: Factors,
-    networks: Networks,
+    contractions: Contractions,
     merges: Ints,
-    queries: Queries,
+    requests: Requests,
     settings: Settings,
     out: Emitted,
     work: Workspace,
     span: tuple[int, int],
 ) -> int:
-    """Append to `out` the steps that answer the queries of the networks in `span`.
+    """Append to `out` the steps that answer the requests of the contractions in `span`.
 
-    Returns the first network not done, which is before the span's end if some array must grow first.
+    Returns the first contraction not done, which is before the span's end if some array must grow first.
 
-    Every network needs a member, and some member must have each wanted variable.
+    Every contraction needs a member, and some member must have each wanted variable.
     """
     cards, counters, variables, nodes = factors.cards, work.counters, work.variables, work.nodes
     counters[MEMORY], counters[FULL] = max(counters[MEMORY], ONE_ADDRESS + 1), 0
     for k in range(span[0], span[1]):
-        first, last = networks.members.ptr[k], networks.members.ptr[k + 1]
-        keep = networks.keep.items[networks.keep.ptr[k] : networks.keep.ptr[k + 1]]
-        _open_network(factors, settings, out, work, networks.members.items[first:last], merges[first:last])
+        first, last = contractions.members.ptr[k], contractions.members.ptr[k + 1]
+        keep = contractions.keep.items[contractions.keep.ptr[k] : contractions.keep.ptr[k + 1]]
+        _open_contraction(factors, settings, out, work, contractions.members.items[first:last], merges[first:last])
         for variable in keep:  # as the fastest axes, they are the SIMD lanes of most operations
             variables[variable, RANK] += len(cards)
         stale = True
-        for query in range(queries.ptr[k], queries.ptr[k + 1]):
-            wanted = queries.wanted.items[queries.wanted.ptr[query] : queries.wanted.ptr[query + 1]]
-            without = queries.without.items[queries.without.ptr[query] : queries.without.ptr[query + 1]]
-            counters[CURRENT_QUERY], counters[CURRENT_PHASE] = query, queries.phase[query]
-            for factor in queries.changed.items[queries.changed.ptr[query] : queries.changed.ptr[query + 1]]:
+        for request in range(requests.ptr[k], requests.ptr[k + 1]):
+            wanted = requests.wanted.items[requests.wanted.ptr[request] : requests.wanted.ptr[request + 1]]
+            without = requests.without.items[requests.without.ptr[request] : requests.without.ptr[request + 1]]
+            counters[CURRENT_REQUEST], counters[CURRENT_PHASE] = request, requests.phase[request]
+            for factor in requests.changed.items[requests.changed.ptr[request] : requests.changed.ptr[request + 1]]:
                 nodes[work.leaf_of[factor], TABLE] = new_leaf(factors, settings, out, work, factor)
                 stale = True
             for variable in wanted:
@@ -199,7 +201,7 @@ def emit_steps(
             stale = special
             result = _answer(cards, settings, work, merges[first:last], leaf, wanted)
             work.tensors[result, LAST_USE] = PINNED
-            out.result_address[query] = result
+            out.result_address[request] = result
             for variable in wanted:
                 variables[variable, WANTED] = 0
                 variables[variable, HOLDERS] -= 1
@@ -213,6 +215,6 @@ def emit_steps(
             write_steps(cards, settings, out, work)
             if counters[FULL]:
                 return k
-            for query in range(queries.ptr[k], queries.ptr[k + 1]):
-                out.result_address[query] = work.tensors[out.result_address[query], ADDRESS]
+            for request in range(requests.ptr[k], requests.ptr[k + 1]):
+                out.result_address[request] = work.tensors[out.result_address[request], ADDRESS]
     return span[1]

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pgmpy_glc.kernels.jit import subroutine
-from pgmpy_glc.kernels.layout import Floats, Ints
+from pgmpy_glc.native.arrays import Floats, Ints
+from pgmpy_glc.native.jit import subroutine
 
 
 class Heap(NamedTuple):

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from pgmpy_glc.kernels.emit_layout import (
+from pgmpy_glc.contraction.compiling.records import (
     ADDRESS,
     FULL,
     LAST_USE,
@@ -13,33 +13,26 @@ from pgmpy_glc.kernels.emit_layout import (
     N_TENSORS,
     PHASE,
     PINNED,
-    QUERY,
+    REQUEST,
     RIGHT,
     SCOPE,
     SCOPE_LENGTH,
     SIZE,
     TENSOR_PATTERN,
     TENSOR_PHASE,
-    TENSOR_QUERY,
+    TENSOR_REQUEST,
     TENSOR_WORK,
     WORK,
     Emitted,
     Settings,
     Workspace,
 )
-from pgmpy_glc.kernels.execute import OUT, PATTERN, A, B
-from pgmpy_glc.kernels.jit import as_int, inlined, subroutine
-from pgmpy_glc.kernels.layout import Ints
-from pgmpy_glc.kernels.patterns import (
-    CARD,
-    COUNT,
-    KEPT,
-    STRIDE_A,
-    VARIABLE,
-    find_pattern,
-)
-from pgmpy_glc.kernels.simd import LANES
-from pgmpy_glc.kernels.tensors import axis_of
+from pgmpy_glc.contraction.compiling.tensors import axis_of
+from pgmpy_glc.contraction.running.execute import OUT, PATTERN, A, B
+from pgmpy_glc.contraction.running.patterns import CARD, COUNT, KEPT, STRIDE_A, VARIABLE, find_pattern
+from pgmpy_glc.native.arrays import Ints
+from pgmpy_glc.native.jit import as_int, inlined, subroutine
+from pgmpy_glc.native.simd import LANES
 
 
 @subroutine
@@ -97,7 +90,7 @@ def write_steps(cards: Ints, settings: Settings, out: Emitted, work: Workspace) 
         counters[N_STEPS] += 1
         step[OUT], step[PATTERN] = record[ADDRESS], record[TENSOR_PATTERN]
         step[A], step[B] = tensors[record[LEFT], ADDRESS], tensors[record[RIGHT], ADDRESS]
-        step[PHASE], step[QUERY], step[WORK] = record[TENSOR_PHASE], record[TENSOR_QUERY], record[TENSOR_WORK]
+        step[PHASE], step[REQUEST], step[WORK] = record[TENSOR_PHASE], record[TENSOR_REQUEST], record[TENSOR_WORK]
         for side in range(2):
             operand = tensors[record[LEFT + side]]
             if operand[LAST_USE] == tensor:

@@ -13,7 +13,7 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
-from pgmpy_glc.kernels.layout import Floats
+from pgmpy_glc.native.arrays import Floats
 
 LANES = 8
 Lanes = Any  # in annotations: LANES doubles, which exist only inside compiled code

@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from pgmpy_glc.kernels.emit_layout import (
+from pgmpy_glc.contraction.compiling.records import (
     ADDRESS,
     CHANGING,
     CURRENT_PHASE,
-    CURRENT_QUERY,
+    CURRENT_REQUEST,
     FULL,
     HOLDERS,
     LARGEST,
@@ -25,23 +25,17 @@ from pgmpy_glc.kernels.emit_layout import (
     SIZE,
     STATIC,
     TENSOR_PHASE,
-    TENSOR_QUERY,
+    TENSOR_REQUEST,
     TENSOR_WORK,
     WANTED,
     Emitted,
     Settings,
     Workspace,
 )
-from pgmpy_glc.kernels.jit import as_int, inlined, subroutine
-from pgmpy_glc.kernels.layout import Factors, Ints
-from pgmpy_glc.kernels.patterns import (
-    CARD,
-    COUNT,
-    KEPT,
-    STRIDE_A,
-    STRIDE_B,
-    VARIABLE,
-)
+from pgmpy_glc.contraction.running.patterns import CARD, COUNT, KEPT, STRIDE_A, STRIDE_B, VARIABLE
+from pgmpy_glc.model.flat import Factors
+from pgmpy_glc.native.arrays import Ints
+from pgmpy_glc.native.jit import as_int, inlined, subroutine
 
 
 @inlined
@@ -126,7 +120,7 @@ def multiply(cards: Ints, settings: Settings, work: Workspace, a: int, b: int, w
             tensors[a, PRODUCTS] = product
             static = tensors[a, TENSOR_PHASE] == STATIC and tensors[b, TENSOR_PHASE] == STATIC
             record[TENSOR_PHASE] = STATIC if static else work.counters[CURRENT_PHASE]
-            record[TENSOR_QUERY] = work.counters[CURRENT_QUERY]
+            record[TENSOR_REQUEST] = work.counters[CURRENT_REQUEST]
     return product
 
 

@@ -6,36 +6,32 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pgmpy_glc.kernels.layout import Floats, Ints, Ragged
-from pgmpy_glc.kernels.patterns import (
-    AXIS_FIELDS,
-    Patterns,
-)
+from pgmpy_glc.contraction.running.patterns import AXIS_FIELDS, Patterns
+from pgmpy_glc.native.arrays import Floats, Ints, Ragged
 
 STATIC = 0  # the phase of operations on tables that never change
-ONE_ADDRESS = 1  # of the table that holds the number one
-PHASE, QUERY, WORK, STEP_FIELDS = range(4, 8)  # the columns of an emitted step, after those that `execute` reads
+PHASE, REQUEST, WORK, STEP_FIELDS = range(4, 8)  # the columns of an emitted step, after those that `execute` reads
 
 # Columns of the table of tensors. Tensor 0 is the number one.
 SCOPE, SCOPE_LENGTH, SIZE, LEFT, RIGHT, MASK, PRODUCTS, NEXT = range(8)
-TENSOR_PHASE, TENSOR_QUERY, TENSOR_WORK, TENSOR_PATTERN, LAST_USE, ADDRESS, TENSOR_FIELDS = range(8, 15)
+TENSOR_PHASE, TENSOR_REQUEST, TENSOR_WORK, TENSOR_PATTERN, LAST_USE, ADDRESS, TENSOR_FIELDS = range(8, 15)
 # Columns of the table of tree nodes. A stored UP or DOWN message is valid while its epoch is the current one.
 PARENT, TABLE, ABSENT, UP, UP_EPOCH, DOWN, DOWN_EPOCH, NODE_FIELDS = range(8)
 # Columns of the table of variables.
 HOLDERS, RANK, SMALLEST_LEAF, WANTED, VARIABLE_FIELDS = range(5)
 # Counters.
-N_TENSORS, N_SCOPE_ROWS, EPOCH, CURRENT_QUERY, CURRENT_PHASE = range(5)
+N_TENSORS, N_SCOPE_ROWS, EPOCH, CURRENT_REQUEST, CURRENT_PHASE = range(5)
 FULL, LARGEST, N_FREED, N_STEPS, MEMORY = range(5, 10)
 PINNED = 1 << 62  # as a last use: the table's memory is never handed on
 CHANGING = -1  # the phase of a leaf that changes
 
 
-class Queries(NamedTuple):
-    ptr: Ints  # network k answers the queries ptr[k]..ptr[k + 1], in order
-    wanted: Ragged  # variables, ascending; the network's `keep` if that is not empty
+class Requests(NamedTuple):
+    ptr: Ints  # contraction k answers the requests ptr[k]..ptr[k + 1], in order
+    wanted: Ragged  # variables, ascending; the contraction's `keep` if that is not empty
     without: Ragged  # factors left out
-    changed: Ragged  # factors that get new values just before the query
-    phase: Ints  # queries of different phases (≥ 1) run in separate passes over the networks
+    changed: Ragged  # factors that get new values just before the request
+    phase: Ints  # requests of different phases (≥ 1) run in separate passes over the contractions
 
 
 class Settings(NamedTuple):
@@ -49,15 +45,17 @@ class Emitted(NamedTuple):
     steps: Ints
     patterns: Patterns
     factor_address: Ints  # -1 if unused
-    result_address: Ints  # per query
-    largest: Floats  # per network: entries in its largest table; above `max_size`, nothing was emitted for it
+    result_address: Ints  # per request
+    largest: Floats  # per contraction: entries in its largest table; above `max_size`, nothing was emitted for it
 
     @staticmethod
-    def sized(n_factors: int, n_networks: int, n_queries: int, room: int) -> Emitted:
+    def sized(n_factors: int, n_contractions: int, n_requests: int, room: int) -> Emitted:
         patterns = Patterns(np.empty(16 * room + (1 << 18), np.int32), np.zeros(min(room, 1 << 16) | 1, np.int64))
         patterns.pool[0] = 1
         steps = np.empty((room, STEP_FIELDS), np.int64)
-        return Emitted(steps, patterns, np.full(n_factors, -1), np.empty(n_queries, np.int64), np.zeros(n_networks))
+        return Emitted(
+            steps, patterns, np.full(n_factors, -1), np.empty(n_requests, np.int64), np.zeros(n_contractions)
+        )
 
 
 class Workspace(NamedTuple):

@@ -6,8 +6,8 @@ from typing import Any, TypeVar
 import numpy as np
 from numba import config, njit, version_info
 
-from pgmpy_glc.kernels import disk_cache
-from pgmpy_glc.kernels.compile_time import CLOCK
+from pgmpy_glc.native import disk_cache
+from pgmpy_glc.native.compile_time import CLOCK
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -23,7 +23,7 @@ _SUBROUTINE_OPTIONS: dict[str, Any] = {**_OPTIONS, "no_cpython_wrapper": True}
 
 # `pipeline` was tested with both ends of this range. It has no bounds checks.
 if (0, 62) <= version_info.short <= (0, 68) and not config.BOUNDSCHECK:
-    from pgmpy_glc.kernels.pipeline import KernelCompiler, SubroutineCompiler
+    from pgmpy_glc.native.pipeline import KernelCompiler, SubroutineCompiler
 
     KERNEL_OPTIONS["pipeline_class"], _SUBROUTINE_OPTIONS["pipeline_class"] = KernelCompiler, SubroutineCompiler
 

@@ -5,9 +5,11 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
-from pgmpy_glc.kernels.jit import as_int, inlined, kernel, subroutine
-from pgmpy_glc.kernels.layout import Factors, Floats, Ints, Networks
-from pgmpy_glc.kernels.trees import MAX_SCOPE, Scratch, Trees, make_leaves, merge
+from pgmpy_glc.contraction.contractions import Contractions
+from pgmpy_glc.contraction.ordering.trees import MAX_SCOPE, Scratch, Trees, make_leaves, merge
+from pgmpy_glc.model.flat import Factors
+from pgmpy_glc.native.arrays import Floats, Ints
+from pgmpy_glc.native.jit import as_int, inlined, kernel, subroutine
 
 _IN_A, _IN_B, _IN_SIBLING, _IN_PARENT = 1, 2, 4, 8
 
@@ -71,7 +73,7 @@ def _try_rotation(
 
 
 class Annealing(NamedTuple):
-    sweeps: Ints  # per network
+    sweeps: Ints  # per contraction
     tolerances: Floats  # a table of exponential random numbers
     hot: float  # temperatures, on the logarithm of the cost
     cold: float
@@ -79,12 +81,14 @@ class Annealing(NamedTuple):
 
 
 @kernel
-def anneal_trees(factors: Factors, networks: Networks, schedule: Annealing, trees: Trees, work: Scratch) -> None:
+def anneal_trees(
+    factors: Factors, contractions: Contractions, schedule: Annealing, trees: Trees, work: Scratch
+) -> None:
     """Improve trees of finite cost in place by simulated annealing over rotations, and measure them again.
 
-    The last network's scopes stay in `work`.
+    The last contraction's scopes stay in `work`.
     """
-    cards, members, keep = factors.cards, networks.members, networks.keep
+    cards, members, keep = factors.cards, contractions.members, contractions.keep
     for k in range(len(members.ptr) - 1):
         first = members.ptr[k]
         n_leaves = members.ptr[k + 1] - first

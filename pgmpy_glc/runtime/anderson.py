@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pgmpy_glc.kernels.jit import kernel
-from pgmpy_glc.kernels.layout import Floats
-from pgmpy_glc.kernels.simd import LANES, load, splat, store, sum_of_lanes
+from pgmpy_glc.native.arrays import Floats
+from pgmpy_glc.native.jit import kernel
+from pgmpy_glc.native.simd import LANES, load, splat, store, sum_of_lanes
 
 _RIDGE = 1e-10
 

@@ -10,9 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from pgmpy_glc.kernels.jit import inlined, kernel, subroutine
-from pgmpy_glc.kernels.layout import Factors, Floats, Ints
-from pgmpy_glc.kernels.patterns import (
+from pgmpy_glc.contraction.running.patterns import (
     ALONG_A,
     ALONG_B,
     DOT,
@@ -25,7 +23,10 @@ from pgmpy_glc.kernels.patterns import (
     SUM_INNER,
     SUM_OUTER,
 )
-from pgmpy_glc.kernels.simd import (
+from pgmpy_glc.model.flat import Factors
+from pgmpy_glc.native.arrays import Floats, Ints
+from pgmpy_glc.native.jit import inlined, kernel, subroutine
+from pgmpy_glc.native.simd import (
     LANES,
     largest_lane,
     load,
@@ -40,6 +41,7 @@ from pgmpy_glc.kernels.simd import (
 
 Offsets = NDArray[np.int32]
 OUT, A, B, PATTERN = range(4)
+ONE_ADDRESS = 1  # of the table that holds the number one
 
 # The product of two entries above SAFE cannot underflow. A smaller one sends the caller to logarithms.
 SAFE = 1e-150

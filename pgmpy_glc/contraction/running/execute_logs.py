@@ -2,20 +2,11 @@
 
 import numpy as np
 
-from pgmpy_glc.kernels.execute import OUT, PATTERN, A, B, Offsets, Operations, offset_lists
-from pgmpy_glc.kernels.jit import as_bool, as_int, kernel, subroutine
-from pgmpy_glc.kernels.layout import Floats
-from pgmpy_glc.kernels.logs import log_add
-from pgmpy_glc.kernels.patterns import (
-    ALONG_A,
-    ALONG_B,
-    ALONG_BOTH,
-    DOT,
-    MODE,
-    OUT_INNER,
-    OUT_OUTER,
-    RUN,
-)
+from pgmpy_glc.contraction.running.execute import OUT, PATTERN, A, B, Offsets, Operations, offset_lists
+from pgmpy_glc.contraction.running.patterns import ALONG_A, ALONG_B, ALONG_BOTH, DOT, MODE, OUT_INNER, OUT_OUTER, RUN
+from pgmpy_glc.native.arrays import Floats
+from pgmpy_glc.native.jit import as_bool, as_int, kernel, subroutine
+from pgmpy_glc.native.logs import log_add
 
 
 @subroutine

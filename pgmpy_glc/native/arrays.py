@@ -1,4 +1,4 @@
-"""The flat layouts that kernels share. Every index is an int64 and every value a float64."""
+"""The flat arrays that kernels share. Every index is an int64 and every value a float64."""
 
 from __future__ import annotations
 
@@ -111,31 +111,3 @@ class Ragged(NamedTuple):
         """Each row followed by the same row of `other`."""
         order = np.concatenate([self.owners, other.owners]).argsort(kind="stable")
         return Ragged(self.ptr + other.ptr, np.concatenate([self.items, other.items])[order])
-
-
-class Factors(NamedTuple):
-    """Tables on integer variables. Table `f` is `log_values[table_ptr[f]:table_ptr[f + 1]]`, last axis fastest."""
-
-    cards: Ints
-    scopes: Ragged
-    table_ptr: Ints
-    log_values: Floats
-
-
-class Incidence(NamedTuple):
-    """The factor graph seen from its variables. An edge is a position in `Factors.scopes.items`."""
-
-    edges: Ragged  # of each variable
-    factor: Ints  # of each edge
-    message_ptr: Ints  # where each edge's message starts in a flat array of messages
-    state_ptr: Ints  # where each variable's states start in a flat array of beliefs
-
-
-class Networks(NamedTuple):
-    """Sums of products: network `k` multiplies the factors `members[k]` and sums out all but `keep[k]`."""
-
-    members: Ragged
-    keep: Ragged  # ascending
-
-    def take(self, rows: Ints) -> Networks:
-        return Networks(self.members.take(rows), self.keep.take(rows))

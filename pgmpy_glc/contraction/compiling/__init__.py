@@ -1,0 +1,1 @@
+"""Turning trees and the marginals asked of them into programs."""

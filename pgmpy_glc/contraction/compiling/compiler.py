@@ -1,0 +1,91 @@
+"""Compiling requests on contractions into programs."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from pgmpy_glc.contraction.compiling import records
+from pgmpy_glc.contraction.compiling.emit import emit_steps
+from pgmpy_glc.contraction.compiling.records import Requests, Settings
+from pgmpy_glc.contraction.contractions import Contractions
+from pgmpy_glc.contraction.ordering.trees import Trees
+from pgmpy_glc.contraction.running.execute import ONE_ADDRESS, Operations
+from pgmpy_glc.contraction.running.program import STEP_COST, Pass, Program
+from pgmpy_glc.errors import TooLarge
+from pgmpy_glc.model.factor_model import table_sizes
+from pgmpy_glc.model.flat import Factors
+from pgmpy_glc.native.arrays import Ints, Ragged, offsets
+from pgmpy_glc.runtime.job import CALL_COST, Job, batches
+
+_MAX_POOL = 2**30
+_EMIT_COST = 100  # per request and table of its contraction
+
+
+class Oversized(TooLarge):
+    """Contraction number `contraction` needs too large a table."""
+
+    def __init__(self, contraction: int, size: float) -> None:
+        super().__init__("a table", (), size, "raise max_table_size")
+        self.contraction, self.args = contraction, (contraction, size)
+
+
+def marginal_requests(ptr: Ints, wanted: Ragged) -> Requests:
+    """Contraction `k` is asked for its marginals on the rows `ptr[k]..ptr[k + 1]` of `wanted`."""
+    nothing = Ragged.empty(wanted.n_rows)
+    return Requests(ptr, wanted, nothing, nothing, np.ones(wanted.n_rows, np.int64))
+
+
+def keep_requests(contractions: Contractions) -> Requests:
+    """Each contraction is asked for its table on the variables that it keeps."""
+    return marginal_requests(np.arange(contractions.keep.n_rows + 1), contractions.keep)
+
+
+def compile_program(
+    factors: Factors,
+    contractions: Contractions,
+    trees: Trees,
+    requests: Requests,
+    job: Job,
+    *,
+    first_changing: int | None = None,
+    n_phases: int = 0,
+    up_to_scale: bool = False,
+    recycle: bool = True,
+) -> Program:
+    """Compile `requests`, or raise `Oversized`. No table is allocated."""
+    result_sizes, max_size = table_sizes(factors.cards, requests.wanted), job.max_table_size
+    if trees.width.max(initial=0) > max_size:
+        raise Oversized(int(trees.width.argmax()), trees.width.max())
+    n_factors, n_leaves = factors.scopes.n_rows, int(contractions.members.lengths.max(initial=0))
+    settings = Settings(n_factors if first_changing is None else first_changing, int(max_size), up_to_scale, recycle)
+    room = 4 * len(contractions.members.items) + 16 * len(requests.phase) + 4096
+    out = records.Emitted.sized(n_factors, contractions.members.n_rows, len(requests.phase), room)
+    work = records.Workspace.sized(len(factors.cards), n_factors, n_leaves, room)
+    for start, stop in batches(_EMIT_COST * contractions.members.lengths * (4.0 + np.diff(requests.ptr)), CALL_COST):
+        job.deadline.check()
+        while (
+            start := emit_steps(factors, contractions, trees.merges, requests, settings, out, work, (start, stop))
+        ) < stop:
+            job.deadline.check()
+            if out.patterns.pool[0] > _MAX_POOL:
+                raise TooLarge("indexing the work", (), out.patterns.pool[0], "use smaller regions")
+            out, work = records.enlarged(out, work)
+    if out.largest.max(initial=0) > max_size:
+        raise Oversized(int(out.largest.argmax()), out.largest.max())
+    steps, pool = out.steps[: work.counters[records.N_STEPS]], out.patterns.pool[: out.patterns.pool[0]].copy()
+    passes = []
+    for phase in range(n_phases + 1):
+        job.deadline.check()
+        own = steps if n_phases == 0 else steps[steps[:, records.PHASE] == phase]
+        operations = Operations(own[:, : records.PHASE].copy(), pool)
+        passes.append(Pass(operations, own[:, records.REQUEST].copy(), own[:, records.WORK] + float(STEP_COST)))
+    size, largest = max(int(work.counters[records.MEMORY]), ONE_ADDRESS + 1), float(out.largest.max(initial=1))
+    return Program(passes, out.factor_address, out.result_address, offsets(result_sizes), size, largest)
+
+
+def total_and_marginals(variables: Ragged) -> Requests:
+    """Contraction `k` is asked for its sum, then for the marginal of each variable in row `k`."""
+    ptr = variables.ptr + np.arange(variables.n_rows + 1)
+    lengths = np.ones(ptr[-1], np.int64)
+    lengths[ptr[:-1]] = 0
+    return marginal_requests(ptr, Ragged(offsets(lengths), variables.items))

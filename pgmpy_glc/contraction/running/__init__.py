@@ -1,0 +1,1 @@
+"""Programs, and the kernels that run them."""

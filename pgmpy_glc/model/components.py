@@ -1,0 +1,35 @@
+"""Finding connected components."""
+
+from __future__ import annotations
+
+from pgmpy_glc.model.flat import Factors, Incidence
+from pgmpy_glc.native.arrays import Ints
+from pgmpy_glc.native.jit import kernel
+
+
+@kernel
+def label_components(factors: Factors, graph: Incidence, labels: Ints, order: Ints) -> int:
+    """Number the connected components among the variables labelled -1, and list those variables breadth first.
+
+    Variables with any other label are walls. Returns the number of components.
+    """
+    count = size = 0
+    for root in range(len(labels)):
+        if labels[root] != -1:
+            continue
+        labels[root] = count
+        order[size] = root
+        head, size = size, size + 1
+        while head < size:
+            variable = order[head]
+            head += 1
+            for k in range(graph.edges.ptr[variable], graph.edges.ptr[variable + 1]):
+                factor = graph.factor[graph.edges.items[k]]
+                for edge in range(factors.scopes.ptr[factor], factors.scopes.ptr[factor + 1]):
+                    other = factors.scopes.items[edge]
+                    if labels[other] == -1:
+                        labels[other] = count
+                        order[size] = other
+                        size += 1
+        count += 1
+    return count

@@ -1,0 +1,1 @@
+"""What kernels are written with: the compiler's decorators, SIMD vectors and flat arrays."""
