@@ -4,13 +4,13 @@ import numpy as np
 from common import header, median_seconds, row
 from numba import njit
 
-from pgmpy_glc.cavity.clamping import Clamper, plain_tables
 from pgmpy_glc.contraction.contractions import Contractions
 from pgmpy_glc.datasets import ising_grid
 from pgmpy_glc.io.from_pgmpy import convert
-from pgmpy_glc.kernels.clamped_binary import run_binary
-from pgmpy_glc.kernels.clamped_general import run_general
-from pgmpy_glc.kernels.clamped_graph import N_EDGES, Schedule, lay_out
+from pgmpy_glc.methods.glc.cavities.clamped_binary import run_binary
+from pgmpy_glc.methods.glc.cavities.clamped_general import run_general
+from pgmpy_glc.methods.glc.cavities.clamped_graph import N_EDGES, Schedule, lay_out
+from pgmpy_glc.methods.glc.cavities.clamping import Clamper, plain_tables
 from pgmpy_glc.native.arrays import Ragged, ints
 from pgmpy_glc.native.simd import LANES, splat, sum_of_lanes
 

@@ -15,11 +15,11 @@ from oracles import BruteForce, assert_close, distances, error, tables_of, value
 from pgmpy_glc import ConvergenceWarning, GLCInference, LCBPInference, LoopyBPInference
 from pgmpy_glc.datasets import ising_grid, random_regular
 from pgmpy_glc.errors import OutOfTime
+from pgmpy_glc.methods.exact import method as exact
 from pgmpy_glc.planning.default import Default
 from pgmpy_glc.planning.method import Budget
 from pgmpy_glc.runtime import job
 from pgmpy_glc.runtime.clock import Deadline
-from pgmpy_glc.solvers import exact
 
 
 def without_exact(model, approximate=1e9, **options):

@@ -11,20 +11,20 @@ from hypothesis import strategies as st
 from numba import config, njit
 from oracles import clamped, plain_bp, spread, tables_of
 
-from pgmpy_glc.cavity.clamping import Clamper, plain_tables
 from pgmpy_glc.contraction.compiling.compiler import compile_program
 from pgmpy_glc.contraction.compiling.records import Requests
 from pgmpy_glc.contraction.contractions import Contractions
 from pgmpy_glc.contraction.ordering import search as trees
-from pgmpy_glc.kernels import clamped_binary, clamped_general
-from pgmpy_glc.kernels.clamped_graph import Schedule, lay_out
+from pgmpy_glc.graphs.region_graph import region_graph
+from pgmpy_glc.graphs.variable_sets import cycles
+from pgmpy_glc.methods.glc.cavities import clamped_binary, clamped_general
+from pgmpy_glc.methods.glc.cavities.clamped_graph import Schedule, lay_out
+from pgmpy_glc.methods.glc.cavities.clamping import Clamper, plain_tables
 from pgmpy_glc.model.factor_model import FactorModel
 from pgmpy_glc.native.arrays import Ragged, ints
 from pgmpy_glc.native.heap import Heap, pop, push
 from pgmpy_glc.native.jit import KERNEL_OPTIONS
 from pgmpy_glc.native.simd import LANES
-from pgmpy_glc.regions.choice import cycles
-from pgmpy_glc.regions.region_graph import region_graph
 from pgmpy_glc.runtime import anderson
 from pgmpy_glc.runtime.clock import Deadline
 from pgmpy_glc.runtime.job import Job

@@ -12,11 +12,11 @@ from oracles import BruteForce
 
 from pgmpy_glc import ConvergenceWarning, GLCInference, LCBPInference, LoopyBPInference, TreeEPInference
 from pgmpy_glc.io.from_pgmpy import convert
+from pgmpy_glc.methods.bp.beliefs import Beliefs
+from pgmpy_glc.methods.bp.method import run_bp
 from pgmpy_glc.model import table_bounds
-from pgmpy_glc.model.beliefs import Beliefs
 from pgmpy_glc.native.logs import LOG_FLOOR
 from pgmpy_glc.runtime.job import Job
-from pgmpy_glc.solvers.bp import run_bp
 
 
 def test_messages_that_ran_off_to_infinity_have_not_converged():

@@ -8,7 +8,7 @@ from numbers import Integral, Real
 from typing import Any
 
 from pgmpy_glc.io.catalog import Catalog, listed, suggestion
-from pgmpy_glc.planning.layouts import RegionKind
+from pgmpy_glc.methods.glc.schemes import RegionKind
 from pgmpy_glc.runtime.job import MAX_TABLE_SIZE, Job
 
 Regions = str | Iterable[Iterable[Hashable]]

@@ -33,6 +33,10 @@ def spans(starts: Ints, lengths: Ints) -> Ints:
     return np.arange(ends[-1] if len(ends) else 0) + (starts - ends + lengths).repeat(lengths)
 
 
+def is_among(codes: Ints, ascending: Ints) -> Flags:
+    return np.append(ascending, -1)[ascending.searchsorted(codes)] == codes
+
+
 class Ragged(NamedTuple):
     """A list of integer lists: row `k` is `items[ptr[k]:ptr[k + 1]]`."""
 
@@ -111,3 +115,11 @@ class Ragged(NamedTuple):
         """Each row followed by the same row of `other`."""
         order = np.concatenate([self.owners, other.owners]).argsort(kind="stable")
         return Ragged(self.ptr + other.ptr, np.concatenate([self.items, other.items])[order])
+
+
+def gathered(rows: Ragged, table: Ragged, n_items: int) -> Ragged:
+    """For each row, the ascending union of the rows of `table` that it names."""
+    parts = table.take(rows.items)
+    codes = np.sort(rows.owners.repeat(parts.lengths) * n_items + parts.items)
+    owners, items = np.divmod(codes[np.diff(codes, prepend=-1) > 0], max(n_items, 1))
+    return Ragged(offsets(np.bincount(owners, minlength=rows.n_rows)), items)

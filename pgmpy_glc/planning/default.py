@@ -8,19 +8,20 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pgmpy_glc.errors import OutOfTime
-from pgmpy_glc.model.beliefs import Beliefs
+from pgmpy_glc.methods.bp import method as bp
+from pgmpy_glc.methods.bp.beliefs import Beliefs
+from pgmpy_glc.methods.estimate import Solution
+from pgmpy_glc.methods.exact import method as exact
+from pgmpy_glc.methods.exact.method import ExactPlan
+from pgmpy_glc.methods.glc.schemes import glc_scheme, rich_scheme
 from pgmpy_glc.model.conditioning import Conditioned, numbered_as
 from pgmpy_glc.model.factor_model import FactorModel
 from pgmpy_glc.native.arrays import Flags, Floats, Ints
 from pgmpy_glc.planning.ladder import OUT_OF_TIME, Ladder, bounded_bp
-from pgmpy_glc.planning.layouts import glc_layout, rich_layout
 from pgmpy_glc.planning.method import Method
 from pgmpy_glc.planning.plan import Plan
 from pgmpy_glc.planning.shrinking import shrink
 from pgmpy_glc.runtime.job import SLOW_SECONDS, Job
-from pgmpy_glc.solvers import bp, exact
-from pgmpy_glc.solvers.exact import ExactPlan
-from pgmpy_glc.solvers.solution import Solution
 
 _EXPAND_SECONDS = 1e-5  # per factor, to carry an answer back through the shrinking
 
@@ -43,11 +44,11 @@ class Default(Method):
     simplifies = corrects_loops = True
 
     def _ladder(self, model: FactorModel, job: Job) -> Ladder:
-        plain = glc_layout(model, "variable", False, self.loop_length, job)
+        plain = glc_scheme(model, "variable", False, self.loop_length, job)
         return Ladder(
             model,
             plain,
-            lambda budget: rich_layout(model, self.overlap, self.loop_length, budget, job),
+            lambda budget: rich_scheme(model, self.overlap, self.loop_length, budget, job),
             self.budget.approximate,
             False,
             job,
@@ -70,7 +71,7 @@ class Default(Method):
             "its couplings will shape the cavities, and may change the rest."
         )
         steps += [f"{rung.name}: about {rung.cost:.1e} operations." for rung in rungs]
-        last = rungs[-1].layout.cover.regions.relabelled(variables).lists() if rungs else variables[:, None].tolist()
+        last = rungs[-1].scheme.cover.regions.relabelled(variables).lists() if rungs else variables[:, None].tolist()
         return Plan(
             rungs[-1].name if rungs else bp.NAME,
             False,

@@ -9,18 +9,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pgmpy_glc.cavity.pieces import MEMBER_COST, Estimator, Overrun, plan_pieces
-from pgmpy_glc.cavity.surroundings import Ball, lengths_by_dependence
 from pgmpy_glc.errors import OutOfTime, TooLarge
-from pgmpy_glc.model.beliefs import Beliefs
+from pgmpy_glc.graphs.balls import Ball
+from pgmpy_glc.methods.bp import method as bp
+from pgmpy_glc.methods.bp.beliefs import Beliefs, lengths_by_dependence
+from pgmpy_glc.methods.estimate import Solution
+from pgmpy_glc.methods.glc.cavities.pieces import MEMBER_COST, Overrun, Recipe, plan_pieces
+from pgmpy_glc.methods.glc.corrector import Corrector
+from pgmpy_glc.methods.glc.region_beliefs import RegionBeliefs
+from pgmpy_glc.methods.glc.schemes import Scheme, sweep_costs
+from pgmpy_glc.methods.glc.sweeps import TYPICAL_SWEEPS, compile_sweeps
 from pgmpy_glc.model.factor_model import FactorModel, table_sizes
 from pgmpy_glc.native.arrays import Floats, Ragged, ints
-from pgmpy_glc.planning.layouts import Layout, sweep_costs
 from pgmpy_glc.runtime.job import FAST_SECONDS, Job
-from pgmpy_glc.solvers import bp
-from pgmpy_glc.solvers.corrected import TYPICAL_SWEEPS, Corrector, compile_sweeps
-from pgmpy_glc.solvers.region_beliefs import RegionBeliefs
-from pgmpy_glc.solvers.solution import Solution
 
 _LEAST_BALL, _FIRST_BALL, _GROWTH, _LAST_GROWTH = 8, 24, 2.5, 1.5
 _BLOCKS = (2**14, 2**10, 2**7, 2**4)  # the most states of a perimeter that one table may join
@@ -37,15 +38,15 @@ OUT_OF_TIME = "The time limit ended the search for a better answer."
 
 
 class Rung(NamedTuple):
-    layout: Layout
-    estimator: Estimator
+    scheme: Scheme
+    recipe: Recipe
     cost: float  # estimated from a sample of the regions
     largest_table: float
 
     @property
     def name(self) -> str:
-        ball = self.estimator.ball
-        return self.layout.name(f"local, {ball.max_variables} variables" if ball.is_local else "whole cavity")
+        ball = self.recipe.ball
+        return self.scheme.name(f"local, {ball.max_variables} variables" if ball.is_local else "whole cavity")
 
 
 class Reached(NamedTuple):
@@ -70,25 +71,25 @@ def bounded_bp(model: FactorModel, budget: float, job: Job, start: Floats | None
 
 @dataclass
 class Ladder:
-    """`plain` is the layout of the first rung, and of the rest unless `enrich(budget)` offers a better one.
+    """`plain` is the scheme of the first rung, and of the rest unless `enrich(budget)` offers a better one.
 
     If `insist`, the first rung is run whatever it costs: the user named its method.
     """
 
     model: FactorModel
-    plain: Layout
-    enrich: Callable[[float], Layout | None]
+    plain: Scheme
+    enrich: Callable[[float], Scheme | None]
     budget: float
     insist: bool
     job: Job
 
     def __post_init__(self) -> None:
         self._left = self.budget
-        self._rich: Layout | None = None
+        self._rich: Scheme | None = None
 
-    def _measure(self, layout: Layout, ball: Ball, block: int, allowance: float) -> Rung | None:
-        cover, job = layout.cover, self.job.quiet()
-        estimator = Estimator(ball, _EXACT_RATIO, min(allowance, self.budget) / len(cover), max_block=block)
+    def _measure(self, scheme: Scheme, ball: Ball, block: int, allowance: float) -> Rung | None:
+        cover, job = scheme.cover, self.job.quiet()
+        recipe = Recipe(ball, _EXACT_RATIO, min(allowance, self.budget) / len(cover), max_block=block)
         # Hubs are few and dear, so the largest perimeters are measured apart from the sample.
         by_size = np.argsort(-cover.perimeters.lengths, kind="stable")
         size = int(np.clip(_SAMPLE_PERIMETER / max(cover.perimeters.lengths.mean(), 1), 4, _SAMPLE))
@@ -97,26 +98,26 @@ class Ladder:
         for rows, count in ((rest[:: len(rest) // size + 1], len(rest)), (largest, len(largest))):
             if count and cost <= allowance:
                 try:
-                    sample = plan_pieces(self.model, cover.take(ints(rows)), estimator, job)
+                    sample = plan_pieces(self.model, cover.take(ints(rows)), recipe, job)
                 except TooLarge:
                     return None
                 cost += (sample.cost + MEMBER_COST * len(sample.pieces.members.items)) * count / len(rows)
                 largest_table = max(largest_table, sample.largest_table)
-                self._left -= 0.2 * min(sample.cost, estimator.exact_cost * len(rows))  # the search for its trees
-        return Rung(layout, estimator, cost, largest_table) if cost <= allowance else None
+                self._left -= 0.2 * min(sample.cost, recipe.exact_cost * len(rows))  # the search for its trees
+        return Rung(scheme, recipe, cost, largest_table) if cost <= allowance else None
 
     def _fit(
-        self, layout: Layout, size: float, lengths: Floats | None, allowance: float, blocks: Sequence[int]
+        self, scheme: Scheme, size: float, lengths: Floats | None, allowance: float, blocks: Sequence[int]
     ) -> Rung | None:
         """The rung with balls of `size` and the first of `blocks` that `allowance` pays for."""
         model = self.model
         ball = Ball() if size >= model.n_variables else Ball(max_variables=int(size), edge_length=lengths)
         room = max(1, self.job.max_table_size // int(model.cards.max()) ** 2)
-        widest, tried = table_sizes(model.cards, layout.cover.perimeters).max(), set()
+        widest, tried = table_sizes(model.cards, scheme.cover.perimeters).max(), set()
         for block in blocks:
             if (effective := min(block, room, widest)) not in tried:
                 tried.add(effective)
-                if rung := self._measure(layout, ball, min(block, room), allowance):
+                if rung := self._measure(scheme, ball, min(block, room), allowance):
                     return rung
         return None
 
@@ -131,25 +132,25 @@ class Ladder:
         return rung
 
     def rungs(self, lengths: Floats | None) -> Iterator[Rung]:
-        """The caller charges each rung's cost to `_left`, and may withdraw the rich layout."""
+        """The caller charges each rung's cost to `_left`, and may withdraw the rich scheme."""
         rung, n = self._first(lengths), self.model.n_variables
         if rung is None:
             return
         yield rung
-        blocks = [block for block in _BLOCKS if block >= rung.estimator.max_block]
+        blocks = [block for block in _BLOCKS if block >= rung.recipe.max_block]
         self._rich = self.enrich(_RICH_SHARE * self._left)
         while True:
-            layout, size = self._rich or self.plain, min(rung.estimator.ball.max_variables, n)
+            scheme, size = self._rich or self.plain, min(rung.recipe.ball.max_variables, n)
             sizes = [size * _GROWTH, size * _LAST_GROWTH] if size < n else []
-            if layout is not rung.layout and (size < n or layout is self._rich):
+            if scheme is not rung.scheme and (size < n or scheme is self._rich):
                 sizes.append(size)
             attempts = (
-                self._fit(layout, each, lengths, 0.8 * self._left, _BLOCKS[:1] if self._rich else blocks)
+                self._fit(scheme, each, lengths, 0.8 * self._left, _BLOCKS[:1] if self._rich else blocks)
                 for each in sizes
             )
             if following := next(filter(None, attempts), None):
                 yield (rung := following)
-            elif self._rich is None or rung.layout is self._rich:
+            elif self._rich is None or rung.scheme is self._rich:
                 return
             else:
                 self._rich = None
@@ -169,12 +170,12 @@ class Ladder:
         """
         if FAST_SECONDS * rung.cost > self.job.deadline.remaining:
             raise OutOfTime
-        layout, limit = rung.layout, math.inf if forced else max(rung.cost, self._left)
-        estimator = replace(rung.estimator, max_sweeps=_CAVITY_SWEEPS, max_overrun=0.5 * limit)
+        scheme, limit = rung.scheme, math.inf if forced else max(rung.cost, self._left)
+        recipe = replace(rung.recipe, max_sweeps=_CAVITY_SWEEPS, max_overrun=0.5 * limit)
         while True:
             try:
-                cavities = plan_pieces(self.model, layout.cover, estimator, self.job)
-                sweeps = compile_sweeps(self.model, layout.cover, layout.domains, cavities, self.job)
+                cavities = plan_pieces(self.model, scheme.cover, recipe, self.job)
+                sweeps = compile_sweeps(self.model, scheme.cover, scheme.domains, cavities, self.job)
                 if cavities.cost + TYPICAL_SWEEPS * sweeps.cost <= 1.2 * limit:
                     corrector = Corrector(self.model, sweeps, cavities, beliefs, self.job)
                     return corrector, bool(cavities.eliminated.all() and not cavities.blocked)
@@ -184,9 +185,9 @@ class Ladder:
                 self._left -= 0.5 * limit
                 return None
             self._left -= 0.2 * rung.cost
-            if estimator.max_block <= 1 or layout is not self.plain:
+            if recipe.max_block <= 1 or scheme is not self.plain:
                 return None
-            estimator = replace(estimator, max_block=estimator.max_block // 16)
+            recipe = replace(recipe, max_block=recipe.max_block // 16)
 
     def climb(self, start: tuple[Solution, Beliefs]) -> Reached:
         """Improve on BP. The answer is that of the last rung that converged."""
@@ -198,7 +199,7 @@ class Ladder:
             for number, rung in enumerate(self.rungs(lengths_by_dependence(beliefs))):
                 prepared = self._corrector(rung, beliefs, forced=self.insist and number == 0)
                 if prepared is None:
-                    if rung.layout is self.plain:
+                    if rung.scheme is self.plain:
                         break
                     self._rich = None
                     continue
@@ -206,11 +207,11 @@ class Ladder:
                 solution, regions = corrector.run(rung.name, 0.5 * (self._left - corrector.spent))
                 self._left -= max(corrector.spent, rung.cost)
                 if solution.converged:
-                    tolerated = _WORSE if adopted is rung.layout else _WORSE_IF_RICHER
+                    tolerated = _WORSE if adopted is rung.scheme else _WORSE_IF_RICHER
                     if adopted and not dependable and _spread(solution) > tolerated * _spread(best.solution):
                         notes.append(f"{rung.name} was set aside: its regions disagreed more.")
                         break
-                    best, adopted = Reached(solution, regions, beliefs), rung.layout
+                    best, adopted = Reached(solution, regions, beliefs), rung.scheme
                     if solution.exact or (dependable and _spread(solution, np.max) < self.job.tol and number > 0):
                         break
                     continue

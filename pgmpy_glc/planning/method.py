@@ -7,11 +7,11 @@ from contextlib import suppress
 from dataclasses import dataclass, field, replace
 
 from pgmpy_glc.errors import OutOfTime
+from pgmpy_glc.methods.bp import method as bp
+from pgmpy_glc.methods.estimate import Solution
 from pgmpy_glc.model.conditioning import Conditioned
 from pgmpy_glc.planning.plan import Plan
 from pgmpy_glc.runtime.job import SLOW_SECONDS, Job
-from pgmpy_glc.solvers import bp
-from pgmpy_glc.solvers.solution import Solution
 
 
 @dataclass(frozen=True)

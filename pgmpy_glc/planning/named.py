@@ -5,22 +5,25 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, replace
 
-from pgmpy_glc.cavity.base import Cavities
-from pgmpy_glc.cavity.pairwise import plan_pairwise
-from pgmpy_glc.cavity.pieces import Estimator, plan_pieces
-from pgmpy_glc.cavity.surroundings import Ball
 from pgmpy_glc.errors import TooLarge
+from pgmpy_glc.graphs import variable_sets
+from pgmpy_glc.graphs.balls import Ball
+from pgmpy_glc.methods.bp import method as bp
+from pgmpy_glc.methods.cvm import double_loop as cvm
+from pgmpy_glc.methods.estimate import Solution
+from pgmpy_glc.methods.glc.cavities.base import Cavities
+from pgmpy_glc.methods.glc.cavities.pairwise import plan_pairwise
+from pgmpy_glc.methods.glc.cavities.pieces import Recipe, plan_pieces
+from pgmpy_glc.methods.glc.corrector import Corrector
+from pgmpy_glc.methods.glc.schemes import RegionKind, Scheme, glc_scheme, label, lcbp_scheme, rich_scheme
+from pgmpy_glc.methods.glc.sweeps import TYPICAL_SWEEPS, Sweeps, compile_sweeps
+from pgmpy_glc.methods.tree_ep import method as tree_ep
 from pgmpy_glc.model.conditioning import Conditioned
 from pgmpy_glc.model.factor_model import FactorModel
 from pgmpy_glc.planning.ladder import Ladder, bounded_bp
-from pgmpy_glc.planning.layouts import Layout, RegionKind, glc_layout, label, lcbp_layout, rich_layout
 from pgmpy_glc.planning.method import Method
 from pgmpy_glc.planning.plan import Plan
-from pgmpy_glc.regions import choice
 from pgmpy_glc.runtime.job import Job
-from pgmpy_glc.solvers import bp, cvm, tree_ep
-from pgmpy_glc.solvers.corrected import TYPICAL_SWEEPS, Corrector, Sweeps, compile_sweeps
-from pgmpy_glc.solvers.solution import Solution
 
 _LOCAL_EXACT_RATIO = 4.0  # elimination is preferred even when somewhat dearer than clamped BP
 
@@ -49,27 +52,27 @@ class LoopCorrection(Method):
 
     corrects_loops = True
 
-    def _layout(self, problem: Conditioned, kind: RegionKind | None, job: Job) -> Layout:
+    def _scheme(self, problem: Conditioned, kind: RegionKind | None, job: Job) -> Scheme:
         if kind is None:
-            return lcbp_layout(problem.model)
-        return glc_layout(problem.model, _unobserved(kind, problem), self.overlap, self.loop_length, job)
+            return lcbp_scheme(problem.model)
+        return glc_scheme(problem.model, _unobserved(kind, problem), self.overlap, self.loop_length, job)
 
-    def _cavities(self, model: FactorModel, layout: Layout, job: Job) -> Cavities:
+    def _cavities(self, model: FactorModel, scheme: Scheme, job: Job) -> Cavities:
         if self.cavity == "uniform":
-            return Cavities.uniform(len(layout.cover))
+            return Cavities.uniform(len(scheme.cover))
         if self.cavity == "pairwise":
-            return plan_pairwise(model, layout.cover, job)
-        estimators = {
-            "full": Estimator(),
-            "exact": Estimator(exact_ratio=math.inf),
-            "local": Estimator(Ball(radius=self.cavity_radius), _LOCAL_EXACT_RATIO),
+            return plan_pairwise(model, scheme.cover, job)
+        recipes = {
+            "full": Recipe(),
+            "exact": Recipe(exact_ratio=math.inf),
+            "local": Recipe(Ball(radius=self.cavity_radius), _LOCAL_EXACT_RATIO),
         }
-        return plan_pieces(model, layout.cover, estimators[self.cavity], job)
+        return plan_pieces(model, scheme.cover, recipes[self.cavity], job)
 
-    def _compile(self, model: FactorModel, layout: Layout, job: Job) -> tuple[str, Cavities, Sweeps]:
-        cavities = self._cavities(model, layout, job)
-        name = layout.name(f"local, radius {self.cavity_radius}" if self.cavity == "local" else self.cavity)
-        return name, cavities, compile_sweeps(model, layout.cover, layout.domains, cavities, job)
+    def _compile(self, model: FactorModel, scheme: Scheme, job: Job) -> tuple[str, Cavities, Sweeps]:
+        cavities = self._cavities(model, scheme, job)
+        name = scheme.name(f"local, radius {self.cavity_radius}" if self.cavity == "local" else self.cavity)
+        return name, cavities, compile_sweeps(model, scheme.cover, scheme.domains, cavities, job)
 
     def _prepared(self, problem: Conditioned, job: Job) -> tuple[str, Cavities, Sweeps]:
         """With a named cavity: the method's name and its two plans, which depend on the model's structure alone."""
@@ -77,16 +80,16 @@ class LoopCorrection(Method):
 
         def build() -> tuple[str, Cavities, Sweeps]:
             if self.regions != "auto":
-                return self._compile(model, self._layout(problem, self.regions, job), job)
+                return self._compile(model, self._scheme(problem, self.regions, job), job)
             budget = self.budget.approximate
             try:
-                if rich := rich_layout(model, self.overlap, self.loop_length, budget / 2, job):
+                if rich := rich_scheme(model, self.overlap, self.loop_length, budget / 2, job):
                     name, cavities, sweeps = self._compile(model, rich, job)
                     if cavities.cost + TYPICAL_SWEEPS * sweeps.cost <= budget:
                         return name, cavities, sweeps
             except TooLarge:
                 pass
-            return self._compile(model, self._layout(problem, "variable", job), job)
+            return self._compile(model, self._scheme(problem, "variable", job), job)
 
         key = (
             self,
@@ -99,7 +102,7 @@ class LoopCorrection(Method):
 
     def _ladder(self, problem: Conditioned, job: Job) -> Ladder:
         return Ladder(
-            problem.model, self._layout(problem, self.regions, job), lambda _: None, self.budget.approximate, True, job
+            problem.model, self._scheme(problem, self.regions, job), lambda _: None, self.budget.approximate, True, job
         )
 
     def plan(self, problem: Conditioned, job: Job) -> Plan:
@@ -172,8 +175,8 @@ class ClusterVariation(Method):
         model, kind = problem.model, _unobserved(self.regions, problem)
 
         def build() -> cvm.ClusterPlan:
-            regions = choice.choose_regions(model, kind, True, self.loop_length, job.deadline)
-            return cvm.plan_clusters(model, sorted(choice.maximal([*regions, *model.scope_lists])), job)
+            regions = variable_sets.choose_regions(model, kind, True, self.loop_length, job.deadline)
+            return cvm.plan_clusters(model, sorted(variable_sets.maximal([*regions, *model.scope_lists])), job)
 
         return job.plans.get((self._name, model.structure, kind, job.max_table_size), build, lambda plan: plan.nbytes)
 

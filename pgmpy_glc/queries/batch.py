@@ -12,6 +12,7 @@ from pgmpy_glc.contraction.contractions import Contractions
 from pgmpy_glc.contraction.ordering import search
 from pgmpy_glc.contraction.running.program import Program
 from pgmpy_glc.errors import Contradiction
+from pgmpy_glc.methods.exact import method as exact
 from pgmpy_glc.model import tables
 from pgmpy_glc.model.factor_model import FactorModel, safe_log, shapes_only
 from pgmpy_glc.native.arrays import Floats, Ints, Ragged, ints
@@ -19,7 +20,6 @@ from pgmpy_glc.planning.method import Method
 from pgmpy_glc.queries.marginals import infer
 from pgmpy_glc.runtime.clock import Deadline
 from pgmpy_glc.runtime.job import CALL_COST, Job, batches, task_cost
-from pgmpy_glc.solvers import exact
 
 UNOBSERVED = -1
 _ROW_OVERHEAD = 3e4

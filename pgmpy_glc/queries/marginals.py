@@ -8,13 +8,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from pgmpy_glc.errors import Contradiction
+from pgmpy_glc.methods.estimate import Solution
+from pgmpy_glc.methods.exact import method as exact
 from pgmpy_glc.model.conditioning import Conditioned, condition, numbered_as
 from pgmpy_glc.model.factor_model import FactorModel
 from pgmpy_glc.native.arrays import Floats
 from pgmpy_glc.planning.method import Method
 from pgmpy_glc.runtime.job import Job
-from pgmpy_glc.solvers import exact
-from pgmpy_glc.solvers.solution import Solution
 
 Evidence = Mapping[int, int]
 

@@ -8,6 +8,7 @@ from collections.abc import Callable
 import numpy as np
 
 from pgmpy_glc.errors import Contradiction, OutOfTime
+from pgmpy_glc.methods.exact.maximum import exact_maximum
 from pgmpy_glc.model.conditioning import condition, numbered_as
 from pgmpy_glc.model.factor_model import FactorModel
 from pgmpy_glc.native.arrays import Ints, ints
@@ -16,7 +17,6 @@ from pgmpy_glc.queries.joint import chain_runs, log_joint
 from pgmpy_glc.queries.marginals import Answer, Evidence, infer
 from pgmpy_glc.queries.witness import find_witness, likeliest_states
 from pgmpy_glc.runtime.job import Job
-from pgmpy_glc.solvers.maximum import exact_maximum
 
 _MAX_RUNS = 256  # of the chain rule, for the joint to count as small
 _ROUNDS = 40  # that share the budget of a decimation

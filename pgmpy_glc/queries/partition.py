@@ -7,6 +7,9 @@ from collections.abc import Callable
 import numpy as np
 
 from pgmpy_glc.errors import OutOfTime
+from pgmpy_glc.methods.bp import method as bp
+from pgmpy_glc.methods.exact import method as exact
+from pgmpy_glc.methods.loop_series.method import corrected_log_partition
 from pgmpy_glc.model import table_bounds
 from pgmpy_glc.model.conditioning import Conditioned, condition, numbered_as
 from pgmpy_glc.model.factor_model import FactorModel
@@ -17,8 +20,6 @@ from pgmpy_glc.planning.shrinking import shrink
 from pgmpy_glc.queries.marginals import Answer, infer
 from pgmpy_glc.queries.witness import find_witness, likeliest_states
 from pgmpy_glc.runtime.job import Job
-from pgmpy_glc.solvers import bp, exact
-from pgmpy_glc.solvers.loop_series import corrected_log_partition
 
 MAX_CHAIN = 150  # variables; the chain rule takes a run for about every second one
 _CHAIN_RUNS = 20  # that share the budget

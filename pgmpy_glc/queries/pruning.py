@@ -5,13 +5,13 @@ from __future__ import annotations
 import numpy as np
 
 from pgmpy_glc.contraction.ordering.search import greedy
+from pgmpy_glc.methods.exact.method import component_contractions
 from pgmpy_glc.model.conditioning import allowed_states, condition, supported_states
 from pgmpy_glc.model.factor_model import FactorModel
 from pgmpy_glc.native.arrays import Flags, Ints, Ragged, ints
 from pgmpy_glc.queries.marginals import Evidence
 from pgmpy_glc.runtime.clock import Deadline
 from pgmpy_glc.runtime.job import CALL_COST, Job
-from pgmpy_glc.solvers.exact import component_contractions
 
 # Published networks round their tables, so columns sum to one only to about this.
 _BARREN_TOLERANCE = 1e-6

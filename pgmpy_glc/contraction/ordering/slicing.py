@@ -8,6 +8,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
@@ -38,23 +39,29 @@ class Sliced:
     cost: float  # of one pass over all slices
 
 
-def _nodes(factors: Factors, contraction: Contractions, trees: Trees) -> tuple[Trees, Floats, Floats, Floats]:
-    """Measure a tree. Also returns per variable the cost of its steps and the size of its tables; and all sizes."""
+class _Strain(NamedTuple):
+    """Where a tree is dear."""
+
+    trees: Trees  # measured afresh
+    involved: Floats  # per variable: the cost of the steps that have it
+    pressure: Floats  # per variable: how much it is part of the largest tables and steps
+    memory: float  # entries in all tables
+    longest_step: float
+
+
+def _strain(factors: Factors, contraction: Contractions, trees: Trees) -> _Strain:
     scratch, n_leaves, n = search.scratch_for(factors, contraction), len(contraction.members.items), len(factors.cards)
     trees = search.annealed(factors, contraction, trees, ints([0]), math.inf, scratch=scratch)
     scopes, sizes = scratch.scopes[: 2 * n_leaves - 1], scratch.sizes[: 2 * n_leaves - 1]
-    node, column = np.nonzero(np.arange(scopes.shape[1] - 1) < scopes[:, :1])
-    variable = scopes[node, column + 1]
-    step, member = np.divmod(np.unique(scratch.parent[node] * n + variable), n)
-    step_costs = np.exp(np.bincount(step, np.log(factors.cards[member]), 2 * n_leaves))
-    strain = sizes[node] ** 2, step_costs[step] ** 2 / 64
-    pressure = np.bincount(variable, strain[0], n) + np.bincount(member, strain[1], n)
-    return (
-        trees,
-        np.bincount(member, step_costs[step], n),
-        pressure,
-        np.array([sizes[n_leaves:].sum(), step_costs.max()]),
-    )
+    scope_lengths = scopes[:, :1]
+    node, column = np.nonzero(np.arange(scopes.shape[1] - 1) < scope_lengths)
+    in_table = scopes[node, column + 1]
+    step, in_step = np.divmod(np.unique(scratch.parent[node] * n + in_table), n)  # a step has its operands' variables
+    step_costs = np.exp(np.bincount(step, np.log(factors.cards[in_step]), 2 * n_leaves))
+    of_tables = np.bincount(in_table, sizes[node] ** 2, n)
+    of_steps = np.bincount(in_step, step_costs[step] ** 2 / 64, n)
+    involved = np.bincount(in_step, step_costs[step], n)
+    return _Strain(trees, involved, of_tables + of_steps, sizes[n_leaves:].sum(), step_costs.max())
 
 
 def _improve(
@@ -90,7 +97,7 @@ def fit(
     while (cost := n_slices * (trees.cost[0] + 4 * STEP_COST * n_leaves + _SLICE_OVERHEAD)) <= budget:
         job.deadline.check()
         shapes = shapes_only(cards, factors.scopes)
-        trees, involved, pressure, (memory, longest_step) = _nodes(shapes, contraction, trees)
+        trees, involved, pressure, memory, longest_step = _strain(shapes, contraction, trees)
         pressure[contraction.keep.items] = 0
         fits = trees.width[0] <= job.max_table_size and memory <= max_memory and longest_step <= _MAX_STEP
         growth = cards - involved / max(trees.cost[0], 1.0) * (cards - 1)

@@ -1,1 +1,0 @@
-"""Estimators of cavity distributions, behind the interface in `cavity.base`."""

@@ -1,1 +1,0 @@
-"""Numba loops over flat arrays, and nothing else."""

@@ -1,0 +1,1 @@
+"""One folder per method, behind the interface in `methods.base`."""

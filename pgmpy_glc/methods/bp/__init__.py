@@ -1,0 +1,1 @@
+"""Loopy belief propagation, which other methods also start from."""

@@ -1,0 +1,1 @@
+"""Estimates of the cavity distributions P₀, behind the interface in `base`."""

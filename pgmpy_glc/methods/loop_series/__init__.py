@@ -1,0 +1,1 @@
+"""Loop corrections to the Bethe estimate of log Z."""

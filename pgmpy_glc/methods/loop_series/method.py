@@ -1,0 +1,71 @@
+"""A loop-corrected partition function in time linear in the model.
+
+With BP's beliefs b, Z = Z_Bethe · R(all), where R(U) = Σ Π_{i∈U} b_i · Π_{I⊂U} b_I / Π_{i∈I} b_i. Adding the
+variables one at a time, R(all) is the product of R(0..i) / R(0..i-1). Each ratio is computed exactly on a ball
+around i, so every loop that fits in such a ball is counted once, at its last variable.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from pgmpy_glc.contraction.compiling.compiler import compile_program, keep_requests
+from pgmpy_glc.contraction.contractions import Contractions
+from pgmpy_glc.contraction.ordering import search
+from pgmpy_glc.graphs.balls import Ball, surround
+from pgmpy_glc.methods.bp.beliefs import Beliefs, lengths_by_dependence
+from pgmpy_glc.model.factor_model import FactorModel
+from pgmpy_glc.native.arrays import Floats, Ints, Ragged, gathered
+from pgmpy_glc.runtime.job import Job, batches
+
+_BALLS = (400, 160, 64, 24, 8, 0)  # each variable gets the largest that its share of the budget pays for
+_VARIABLE_COST = 2e4  # of each variable of a ball, before any arithmetic
+_MAX_INCONSISTENCY = 0.1  # the series holds at a fixed point; far from one, its terms can be anything
+
+
+def _ratios(
+    weights: FactorModel, model: FactorModel, variables: Ints, ball: Ball, allowance: float, job: Job
+) -> Floats:
+    """log R(ball) - log R(ball without i) for each variable i; inf where that costs more than `allowance`."""
+    cut = surround(model, Ragged.singletons(variables), Ragged.empty(len(variables)), ball, job, ceiling=variables)
+    inside = Ragged(cut.pieces.members.ptr[cut.piece_ptr], cut.pieces.members.items)
+    inside = inside.where(inside.items < model.n_factors)
+    present = gathered(inside, model.scopes, model.n_variables)
+    scopes = model.scopes.take(inside.items)
+    at_last = scopes.sums(scopes.items == variables[inside.owners][scopes.owners]) > 0
+    unary = Ragged(present.ptr, present.items + model.n_factors)
+    loopy = np.flatnonzero(inside.lengths)
+    members = Ragged.stacked([inside.joined(unary).take(loopy), inside.where(~at_last).joined(unary).take(loopy)])
+    contractions = Contractions(members, Ragged.empty(members.n_rows))
+    trees = search.greedy(weights.factors, contractions, job.deadline)
+    fits = ((trees.cost <= allowance) & (trees.width <= job.max_table_size)).reshape(2, -1).all(axis=0)
+    contractions, trees = search.take(contractions, trees, np.flatnonzero(np.tile(fits, 2)))
+    program = compile_program(weights.factors, contractions, trees, keep_requests(contractions), job)
+    with_last, without = program.evaluate(weights.factors, job.deadline).reshape(2, -1)
+    ratios = np.zeros(len(variables))
+    ratios[loopy] = np.inf
+    usable = np.isfinite(with_last) & np.isfinite(without)
+    ratios[loopy[fits][usable]] = with_last[usable] - without[usable]
+    return ratios
+
+
+def _correct(shared: tuple[FactorModel, FactorModel, Floats, float], span: tuple[int, int], job: Job) -> float:
+    weights, model, lengths, allowance = shared
+    pending, total = np.arange(*span), 0.0
+    for size in _BALLS:
+        if len(pending) and size * _VARIABLE_COST <= max(allowance, _BALLS[-3] * _VARIABLE_COST):
+            ratios = _ratios(weights, model, pending, Ball(max_variables=size, edge_length=lengths), allowance, job)
+            total, pending = total + ratios[ratios < np.inf].sum(), pending[ratios == np.inf]
+    return float(total)
+
+
+def corrected_log_partition(beliefs: Beliefs, budget: float, job: Job) -> float:
+    model = beliefs.model
+    if beliefs.inconsistency > _MAX_INCONSISTENCY:
+        return beliefs.log_partition()
+    weights = FactorModel(model.cards, model.scopes, beliefs.couplings())
+    weights = weights.extended(Ragged.singletons(np.arange(model.n_variables)), beliefs.of_variables)
+    allowance = max(budget / model.n_variables / 2, 1e4)
+    tasks = batches(np.full(model.n_variables, allowance), budget / 64)
+    shared = weights, model, lengths_by_dependence(beliefs), allowance
+    return beliefs.log_partition() + sum(job.map("Loop corrections", _correct, shared, tasks, budget))

@@ -1,1 +1,0 @@
-"""Region choice, perimeters, region graphs and counting numbers."""

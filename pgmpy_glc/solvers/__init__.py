@@ -1,1 +1,0 @@
-"""One file per algorithm, and the fixed-point driver that they share."""
