@@ -7,13 +7,13 @@ from common import GENERATED, distances, header, reference_cases, row
 
 from pgmpy_glc import GLCInference, LCBPInference, LoopyBPInference
 from pgmpy_glc.datasets import ising_grid, random_grid, random_regular
-from pgmpy_glc.planning.default import Default
-from pgmpy_glc.planning.method import Budget
+from pgmpy_glc.strategy.budget import Budget
+from pgmpy_glc.strategy.default import Default
 
 
 def default_without_exact(model):
     engine = GLCInference(model)
-    engine._method = Default(budget=Budget(approximate=1e9, exact=0.0))
+    engine._strategy = Default(budget=Budget(approximate=1e9, exact=0.0))
     return engine
 
 

@@ -9,8 +9,8 @@ from statistics import geometric_mean
 from common import distances, header, in_fresh_process, parser, row, timed
 
 from pgmpy_glc import ConvergenceWarning, GLCInference, LoopyBPInference, io
-from pgmpy_glc.planning.default import Default
-from pgmpy_glc.planning.method import Budget
+from pgmpy_glc.strategy.budget import Budget
+from pgmpy_glc.strategy.default import Default
 
 
 def solve(path, options, approximate):
@@ -20,7 +20,7 @@ def solve(path, options, approximate):
     def run():
         engine = GLCInference(model, **options)
         if approximate:
-            engine._method = Default(budget=Budget(exact=0.0))
+            engine._strategy = Default(budget=Budget(exact=0.0))
         posterior = engine.posterior(evidence, show_progress=False)
         return engine, posterior, posterior.marginals
 

@@ -7,25 +7,28 @@ import warnings
 
 import networkx as nx
 import numpy as np
+import pandas as pd
 import pytest
 from builders import bayesian_network, network, on_graph, seeds, tangle
 from hypothesis import given, settings
 from oracles import BruteForce, assert_close, distances, error, tables_of, values
 
 from pgmpy_glc import ConvergenceWarning, GLCInference, LCBPInference, LoopyBPInference
+from pgmpy_glc.contraction.running import slices
 from pgmpy_glc.datasets import ising_grid, random_regular
 from pgmpy_glc.errors import OutOfTime
+from pgmpy_glc.methods.exact import components
 from pgmpy_glc.methods.exact import method as exact
-from pgmpy_glc.planning.default import Default
-from pgmpy_glc.planning.method import Budget
 from pgmpy_glc.runtime import job
 from pgmpy_glc.runtime.clock import Deadline
+from pgmpy_glc.strategy.budget import Budget
+from pgmpy_glc.strategy.default import Default
 
 
 def without_exact(model, approximate=1e9, **options):
     """The default as it behaves on a model beyond exact inference, but on one small enough to check."""
     engine = GLCInference(model, **options)
-    engine._method = Default(budget=Budget(approximate, exact=0.0))
+    engine._strategy = Default(budget=Budget(approximate, exact=0.0))
     return engine
 
 
@@ -206,7 +209,11 @@ def test_cancelling_a_deadline_reaches_its_children():
 
 
 def test_plan_runs_nothing_and_prints_its_cost(monkeypatch):
-    for name in ("model.beliefs.visit_variables", "contraction.program.contract", "solvers.corrected.visit_groups"):
+    for name in (
+        "methods.bp.beliefs.visit_variables",
+        "contraction.running.program.contract",
+        "methods.glc.corrector.visit_groups",
+    ):
         monkeypatch.setattr(f"pgmpy_glc.{name}", None)
     plan = GLCInference(ising_grid(40)).plan({0: 1})
     assert not plan.exact
@@ -216,20 +223,20 @@ def test_plan_runs_nothing_and_prints_its_cost(monkeypatch):
 
 def test_repeated_queries_reuse_work(alarm, monkeypatch):
     calls = []
-    for name in ("run_exact", "compile_program"):
-        original = getattr(exact, name)
-        monkeypatch.setattr(exact, name, lambda *a, _f=original, _n=name: calls.append(_n) or _f(*a))
+    for module, name in ((exact, "sum_slices"), (components, "compile_program")):
+        original = getattr(module, name)
+        monkeypatch.setattr(module, name, lambda *a, _f=original, _n=name, **k: calls.append(_n) or _f(*a, **k))
     engine = GLCInference(alarm)
     engine.query(["HR"], {"BP": "LOW"})
     engine.query(["CO"], {"BP": "LOW"})
     engine.posterior({"BP": "LOW"})
     engine.query(["HR"], {"BP": "HIGH"})
-    assert calls == ["compile_program", "run_exact", "run_exact"]
+    assert calls == ["compile_program", "sum_slices", "sum_slices"]
 
 
 @pytest.mark.parametrize(
     ("side", "options", "stage"),
-    [(17, {"max_table_size": 2**12}, "_run_slices"), (13, {"regions": "factor", "cavity": "full"}, "_run")],
+    [(17, {"max_table_size": 2**12}, "_sum_some"), (13, {"regions": "factor", "cavity": "full"}, "_run")],
 )
 def test_results_do_not_depend_on_threads(monkeypatch, side, options, stage):
     model, spread, spread_out = ising_grid(side, coupling=0.5), job.spread, []
@@ -260,3 +267,49 @@ for options in ({}, {"regions": "loop", "cavity": "full"}, {"regions": sets, "ca
     outputs = [run.communicate()[0] for run in runs]
     assert outputs[0] == outputs[1]
     assert len(outputs[0].split()) == 3
+
+
+@pytest.fixture(scope="module")
+def wide_network():
+    """Two hundred variables with three random parents each: too wide as a whole, but not for a few early ones."""
+    rng = np.random.default_rng(0)
+    scopes = [[k, *rng.choice(k, min(k, 3), replace=False).tolist()] for k in range(200)]
+    tables = [(scope, np.moveaxis(rng.dirichlet([1, 1], size=[2] * (len(scope) - 1)), -1, 0)) for scope in scopes]
+    return bayesian_network(range(200), tables), network(tables[:16])
+
+
+def test_every_kind_of_query_is_pruned_alike(wide_network):
+    engine, rows = GLCInference(wide_network[0]), [{14: 1, 3: 0}, {14: 0}, {9: 1, 3: 1}]
+    found = engine.predict_probability(pd.DataFrame(rows), [15, 9]).to_numpy()
+    for row, evidence in zip(found, rows, strict=True):
+        truth = BruteForce(wide_network[1], evidence)
+        np.testing.assert_allclose(row, [*truth.joint([15]), *truth.joint([9])], atol=1e-12)
+        np.testing.assert_allclose(engine.query([15], evidence).values, row[:2], atol=1e-12)
+        assert engine.log_partition(evidence) == pytest.approx(truth.log_z, abs=1e-12)
+
+
+def test_the_maximum_is_exact_where_the_marginals_are():
+    model = ising_grid(21, field=0.1)
+    engine = GLCInference(model)
+    assert engine.plan().exact
+    best = engine.map_query()
+    score = sum(np.log(table[tuple(best[v] for v in scope)]) for scope, table in tables_of(model))
+    assert score == pytest.approx(542.92, abs=0.005)
+
+
+def test_exact_inference_that_cannot_finish_leaves_time_for_loop_corrections(monkeypatch):
+    """The clock is simulated: only the slices of exact inference take time, and too much."""
+    clock, sum_some = [0.0], slices._sum_some
+
+    def slow(*arguments):
+        clock[0] += 1
+        return sum_some(*arguments)
+
+    monkeypatch.setattr("pgmpy_glc.runtime.clock.now", lambda: clock[0])
+    monkeypatch.setattr(slices, "_sum_some", slow)
+    engine = GLCInference(ising_grid(20, coupling=0.3), time_limit=8, max_table_size=2**16, n_jobs=1)
+    engine._strategy = Default(budget=Budget(3e8))
+    posterior = engine.posterior()
+    assert "GLC" in posterior.method
+    assert "too short for exact" in posterior.notes[0]
+    assert clock[0] <= 2

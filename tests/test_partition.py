@@ -24,11 +24,11 @@ def test_messages_that_ran_off_to_infinity_have_not_converged():
     model = convert(network([(edge, np.eye(2)) for edge in nx.barbell_graph(5, 0).edges]))[0]
     state = model.scopes.items // 5
     start = LOG_FLOOR * np.column_stack([state, 1 - state]).ravel()
-    solution, beliefs = run_bp(model, Job(), start=start)
-    assert not solution.converged
-    assert solution.residual == pytest.approx(0.5)
-    assert "ran off to infinity" in solution.shortfall
-    assert beliefs.log_partition() == pytest.approx(np.log(2))
+    estimate = run_bp(model, Job(), start=start)
+    assert not estimate.account.converged
+    assert estimate.account.residual == pytest.approx(0.5)
+    assert "ran off to infinity" in estimate.account.shortfalls[0]
+    assert estimate.log_partition() == pytest.approx(np.log(2))
 
 
 @given(seeds, st.sampled_from([1.0, 300.0]))

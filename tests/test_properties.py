@@ -3,9 +3,10 @@
 import warnings
 
 import numpy as np
+import pandas as pd
 import pytest
 from builders import random_case, seeds
-from hypothesis import given
+from hypothesis import assume, given
 from hypothesis import strategies as st
 from oracles import BruteForce, assert_close, values
 
@@ -75,6 +76,33 @@ def _check_all_queries(engine_class, options, seed, scale):
 @given(seeds, scales)
 def test_default_is_exact(seed, scale):
     _check_all_queries(GLCInference, {}, seed, scale)
+
+
+@pytest.mark.parametrize("max_table_size", [4, 8, 32, 2**24])
+@given(seeds, scales)
+def test_all_queries_are_exact_if_the_plan_is(max_table_size, seed, scale):
+    model, evidence, _ = random_case(seed, scale)
+    truth, rng = BruteForce(model, evidence), np.random.default_rng(seed)
+    assume(truth.possible)
+
+    def fresh():  # so that no query can rest on another's answer
+        return GLCInference(model, max_table_size=max_table_size)
+
+    plan, posterior = fresh().plan(evidence), fresh().posterior(evidence)
+    assert plan.exact
+    assert posterior.exact
+    assert plan.largest_table <= max_table_size
+    assert_close(posterior, truth.marginals())
+    assert fresh().log_partition(evidence) == pytest.approx(truth.log_z, abs=1e-7)
+    some = rng.permutation(truth.free)[: rng.integers(1, len(truth.free) + 1)].tolist()
+    for variables in (some, truth.free):
+        best, table = fresh().map_query(variables, evidence), truth.joint(variables)
+        assert table[tuple(best[v] for v in variables)] == pytest.approx(table.max(), rel=1e-7)
+    row = fresh().predict_probability(pd.DataFrame([evidence], columns=list(evidence)), some).iloc[0]
+    np.testing.assert_allclose(row, np.concatenate([truth.joint([v]) for v in some]), atol=1e-8)
+    while truth.joint(some).size > max_table_size:
+        some.pop()
+    np.testing.assert_allclose(fresh().query(some, evidence).values, truth.joint(some), atol=1e-8)
 
 
 @pytest.mark.parametrize("repeat", range(3))

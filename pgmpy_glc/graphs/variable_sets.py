@@ -8,9 +8,11 @@ from itertools import chain
 
 from pgmpy_glc.errors import TooLarge
 from pgmpy_glc.model.factor_model import FactorModel
+from pgmpy_glc.native.arrays import Ints
 from pgmpy_glc.runtime.clock import Deadline
 
 Region = tuple[int, ...]  # ascending
+RegionKind = str | tuple[Region, ...]  # the name of a rule, or the user's sets
 
 _MAX_OVERLAPS = 2**28
 
@@ -104,3 +106,15 @@ def choose_regions(
     if overlap:
         _refuse_heavy_overlap(candidates)
     return completed(maximal(candidates) if overlap else disjoint(candidates), model.n_variables)
+
+
+def label(kind: RegionKind, loop_length: int) -> str:
+    return "given regions" if not isinstance(kind, str) else f"loop {loop_length}" if kind == "loop" else kind
+
+
+def renumbered(kind: RegionKind, origin: Ints) -> RegionKind:
+    """The user's sets, in a model that has only the variables `origin`."""
+    if isinstance(kind, str):
+        return kind
+    number = {variable: k for k, variable in enumerate(origin.tolist())}
+    return tuple(tuple(number[variable] for variable in region if variable in number) for region in kind)

@@ -2,6 +2,6 @@
 
 from pgmpy_glc.inference.engines import CVMInference, GLCInference, LCBPInference, LoopyBPInference, TreeEPInference
 from pgmpy_glc.inference.posterior import Posterior
-from pgmpy_glc.planning.plan import Plan
+from pgmpy_glc.strategy.plan import Plan
 
 __all__ = ["CVMInference", "GLCInference", "LCBPInference", "LoopyBPInference", "Plan", "Posterior", "TreeEPInference"]

@@ -13,10 +13,11 @@ from pgmpy.factors.discrete import DiscreteFactor
 from pgmpy_glc.io.catalog import Catalog, listed
 from pgmpy_glc.io.from_pgmpy import check_entries, table_of
 from pgmpy_glc.io.states import StateMatcher
+from pgmpy_glc.methods.exact.rows import UNOBSERVED
 from pgmpy_glc.model.factor_model import safe_log
 from pgmpy_glc.native.arrays import Floats, Ints, ints
-from pgmpy_glc.queries.batch import UNOBSERVED
-from pgmpy_glc.queries.marginals import Evidence
+from pgmpy_glc.strategy.base import Evidence
+from pgmpy_glc.strategy.questions.rows import Rows
 
 Query = TypeVar("Query", bound=Callable[..., Any])
 
@@ -81,7 +82,7 @@ def likelihoods(catalog: Catalog, virtual_evidence: Iterable[DiscreteFactor] | N
     return ints(variables), np.concatenate(tables)
 
 
-def evidence_rows(catalog: Catalog, data: Any) -> tuple[Ints, Ints]:
+def evidence_rows(catalog: Catalog, data: Any) -> Rows:
     """A DataFrame's columns as variables, and its cells as states; UNOBSERVED where a cell is missing."""
     if not hasattr(data, "columns") or not hasattr(data, "iloc"):
         raise TypeError(
@@ -96,4 +97,4 @@ def evidence_rows(catalog: Catalog, data: Any) -> tuple[Ints, Ints]:
     for position, variable in enumerate(columns):
         codes, values = data.iloc[:, position].factorize()
         rows[:, position] = ints([*(catalog.state(variable, value) for value in values.tolist()), UNOBSERVED])[codes]
-    return ints(columns), rows
+    return Rows(ints(columns), rows)

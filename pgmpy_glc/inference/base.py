@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Iterable, Iterator, Mapping, Sized
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -17,41 +18,27 @@ from pgmpy_glc.inference import arguments, options, reporting
 from pgmpy_glc.inference.pgmpy_base import Inference
 from pgmpy_glc.inference.posterior import Posterior
 from pgmpy_glc.io.from_pgmpy import convert
-from pgmpy_glc.model.conditioning import condition, numbered_as
-from pgmpy_glc.model.factor_model import FactorModel, digest, table_sizes
-from pgmpy_glc.native.arrays import Ints, Ragged, ints
-from pgmpy_glc.planning.method import Budget, Method
-from pgmpy_glc.planning.plan import Plan
-from pgmpy_glc.queries.batch import UNOBSERVED, RowContradiction, batch_marginals
-from pgmpy_glc.queries.joint import JointTooLarge, log_joint
-from pgmpy_glc.queries.marginals import Answer, Evidence, infer
-from pgmpy_glc.queries.most_probable import most_probable
-from pgmpy_glc.queries.partition import log_partition
-from pgmpy_glc.queries.pruning import prune
+from pgmpy_glc.methods.exact.rows import UNOBSERVED
+from pgmpy_glc.model.factor_model import digest
+from pgmpy_glc.native.arrays import Ragged, ints
 from pgmpy_glc.runtime.cache import Cache
 from pgmpy_glc.runtime.clock import Deadline
 from pgmpy_glc.runtime.job import DEFAULT_MAX_TABLE_SIZE, Job
 from pgmpy_glc.runtime.progress import Progress
+from pgmpy_glc.strategy.base import Case, Strategy
+from pgmpy_glc.strategy.budget import Budget, working_seconds
+from pgmpy_glc.strategy.plan import Plan
+from pgmpy_glc.strategy.questions.joint import joint_of
+from pgmpy_glc.strategy.questions.most_probable import most_probable
+from pgmpy_glc.strategy.questions.partition import partition
+from pgmpy_glc.strategy.questions.rows import RowContradiction, row_marginals
 
 NamedEvidence = Mapping[Hashable, Any] | None
 VirtualEvidence = Iterable[DiscreteFactor] | None
 
-_RESULT_SECONDS = 1e-5  # per variable: kept back from the time limit, to build the results
-_TIME_USED = 0.95  # of the limit; the rest is for the work in hand when it passes
-
-
-@dataclass(frozen=True)
-class _Question:
-    model: FactorModel  # with the virtual evidence
-    evidence: Evidence
-    key: Hashable  # of its answer in the cache
-    job: Job
-
 
 class Engine(Inference):
     """The base of this package's engines. They work on a copy of the model's tables, taken when they are built."""
-
-    _method: Method
 
     def __init__(
         self,
@@ -65,57 +52,51 @@ class Engine(Inference):
         n_jobs: int | None = -1,
     ) -> None:
         # `Inference.__init__` is not called: its `check_model` is quadratic, and rejects some valid models.
-        self._job = options.base_job(tol, max_iter, damping, max_table_size, n_jobs)
+        self._limits = options.limits(tol, max_iter, damping, max_table_size, n_jobs)
+        self._settings: dict[str, Any] = {}  # the options of a subclass, as plain data
         self._time_limit = options.seconds(time_limit)
-        self._budget = Budget.for_seconds(self._time_limit)
         self._factor_model, self._catalog = convert(model)
-        self._job = replace(
-            self._job, max_table_size=max(self._job.max_table_size, int(self._factor_model.cards.max()))
-        )
-        self._answers = Cache(max_entries=128)
         self.model, self.variables = model, list(self._catalog.names)
         self.cardinality = dict(zip(self.variables, self._factor_model.cards.tolist(), strict=True))
+        self._start_caches()
+
+    def _start_caches(self) -> None:
+        self._answers, self._plans = Cache(max_entries=256), Cache(max_entries=128)  # a query takes two of each
+
+    def _choose_strategy(self, budget: Budget) -> Strategy:
+        raise NotImplementedError
+
+    @cached_property
+    def _strategy(self) -> Strategy:
+        return self._choose_strategy(Budget.for_seconds(self._time_limit))
 
     @property
     def _seconds(self) -> float | None:
-        limit = self._time_limit
-        return None if limit is None else max(_TIME_USED * limit - _RESULT_SECONDS * len(self.variables), 0.5 * limit)
+        return working_seconds(self._time_limit, self._factor_model.n_variables)
+
+    def _job(self, seconds: float | None, show_progress: bool) -> Job:
+        progress = Progress(show_progress and config.SHOW_PROGRESS)
+        job = Job(**self._limits, deadline=Deadline(seconds), progress=progress, plans=self._plans)
+        return replace(job, max_table_size=max(job.max_table_size, int(self._factor_model.cards.max())))
 
     @contextmanager
     def _asking(
         self, evidence: NamedEvidence, virtual_evidence: VirtualEvidence, show_progress: bool
-    ) -> Iterator[_Question]:
-        job = replace(
-            self._job, deadline=Deadline(self._seconds), progress=Progress(show_progress and config.SHOW_PROGRESS)
+    ) -> Iterator[tuple[Case, Job]]:
+        job, observed, model = (
+            self._job(self._seconds, show_progress),
+            self._catalog.evidence(evidence),
+            self._factor_model,
         )
-        observed, model = self._catalog.evidence(evidence), self._factor_model
         soft, log_likelihoods = arguments.likelihoods(self._catalog, virtual_evidence)
         if len(soft):
             model = model.extended(Ragged.singletons(soft), log_likelihoods)
         key = digest(ints(list(observed.items())), soft, log_likelihoods)
         try:
             with reporting.in_users_terms(model, self._catalog, observed, set(soft.tolist()), job.max_table_size):
-                yield _Question(model, observed, key, job)
+                yield Case(model, observed, self._answers, key), job
         finally:
             job.progress.close()
-
-    def _answer(self, question: _Question) -> Answer:
-        def run() -> Answer:
-            return infer(self._method, question.model, question.evidence, question.job)
-
-        return self._answers.get(question.key, run, lambda answer: answer.nbytes)
-
-    def _narrowed(self, question: _Question, wanted: Ints) -> _Question:
-        """The same question without what cannot affect `wanted`, if the method allows that."""
-        known = self._answers.peek(question.key)
-        if not self._method.simplifies or (known is not None and known.solution.exact):
-            return question
-        pruned = prune(question.model, question.evidence, wanted, question.job)
-        if pruned is None:
-            return question
-        return _Question(
-            *pruned, (question.key, pruned[0].structure, digest(ints(list(pruned[1].items())))), question.job
-        )
 
     @arguments.also_in_pgmpys_order
     def query(
@@ -165,24 +146,20 @@ class Engine(Inference):
         """
         catalog = self._catalog
         with (
-            self._asking(evidence, virtual_evidence, show_progress) as question,
+            self._asking(evidence, virtual_evidence, show_progress) as (case, job),
             reporting.advising_on_joints(variables),
         ):
-            wanted = arguments.query_variables(catalog, variables, question.evidence)
-            size = table_sizes(question.model.cards, Ragged.single(wanted))[0]
-            if joint and len(wanted) > 1 and (size > question.job.max_table_size or len(wanted) > 64):
-                raise JointTooLarge("the joint of", wanted, size, "")
-            question = self._narrowed(question, wanted)
-            answer = self._answer(question)
+            wanted = arguments.query_variables(catalog, variables, case.evidence)
             if joint:
-                table, shortfalls = log_joint(self._method, answer, wanted, question.job)
-                result = catalog.factor(wanted.tolist(), np.exp(table, order="C"))
+                log_table, account, _ = joint_of(self._strategy, case, wanted, job)
+                result = catalog.factor(wanted.tolist(), np.exp(log_table, order="C"))
             else:
-                shortfalls = []
+                answer = self._strategy.marginals(case, job, wanted)
+                account = answer.account
                 result = {
                     catalog.names[v]: catalog.factor([v], np.exp(answer.log_marginal(v))) for v in wanted.tolist()
                 }
-        reporting.warn(answer.shortfalls + shortfalls)
+        reporting.warn(account)
         return result
 
     def posterior(
@@ -196,9 +173,9 @@ class Engine(Inference):
         -------
         Posterior
         """
-        with self._asking(evidence, virtual_evidence, show_progress) as question:
-            answer = self._answer(question)
-        reporting.warn(answer.shortfalls)
+        with self._asking(evidence, virtual_evidence, show_progress) as (case, job):
+            answer = self._strategy.marginals(case, job)
+        reporting.warn(answer.account)
         return Posterior(answer, self._catalog)
 
     @arguments.also_in_pgmpys_order
@@ -224,27 +201,13 @@ class Engine(Inference):
             ``{variable: state name}``.
         """
         catalog = self._catalog
-        with self._asking(evidence, virtual_evidence, show_progress) as question:
+        with self._asking(evidence, virtual_evidence, show_progress) as (case, job):
             if variables is None or (isinstance(variables, Sized) and len(variables) == 0):
-                wanted = ints([variable for variable in range(len(catalog.names)) if variable not in question.evidence])
+                wanted = ints([variable for variable in range(len(catalog.names)) if variable not in case.evidence])
             else:
-                wanted = arguments.query_variables(catalog, variables, question.evidence)
-            narrowed = self._narrowed(question, wanted)
-
-            def search() -> tuple[Ints, list[str]]:
-                return most_probable(
-                    self._method,
-                    narrowed.model,
-                    narrowed.evidence,
-                    wanted,
-                    lambda: self._answer(narrowed),
-                    narrowed.job,
-                )
-
-            states, shortfalls = self._answers.get(
-                (question.key, "map", digest(wanted)), search, lambda _: 16 * len(wanted)
-            )
-        reporting.warn(shortfalls)
+                wanted = arguments.query_variables(catalog, variables, case.evidence)
+            states, account = most_probable(self._strategy, case, wanted, job)
+        reporting.warn(account)
         return {
             catalog.names[variable]: catalog.states[variable][state]
             for variable, state in zip(wanted, states, strict=True)
@@ -261,15 +224,10 @@ class Engine(Inference):
         -------
         float
         """
-        with self._asking(evidence, virtual_evidence, show_progress) as question:
-
-            def estimate() -> tuple[float, list[str]]:
-                problem = condition(question.model, question.evidence, propagate=self._method.simplifies)
-                n_cpds = len(self.variables) if isinstance(self.model, DiscreteBayesianNetwork) else 0
-                return log_partition(self._method, problem, n_cpds, lambda: self._answer(question), question.job)
-
-            log_z, shortfalls = self._answers.get((question.key, "log Z"), estimate, lambda _: 0)
-        reporting.warn(shortfalls)
+        n_cpds = self._factor_model.n_factors if isinstance(self.model, DiscreteBayesianNetwork) else 0
+        with self._asking(evidence, virtual_evidence, show_progress) as (case, job):
+            log_z, account = partition(self._strategy, case, n_cpds, job)
+        reporting.warn(account)
         return float(log_z)
 
     def plan(self, evidence: NamedEvidence = None) -> Plan:
@@ -279,16 +237,10 @@ class Engine(Inference):
         -------
         Plan
         """
-        with self._asking(evidence, None, False) as question:
-            problem = condition(question.model, question.evidence, propagate=self._method.simplifies)
-            plan = Plan("exact", True, (), 1, 0.0)
-            if problem.model.n_variables:
-                with numbered_as(problem.variables):
-                    plan = self._method.plan(problem, replace(question.job, deadline=Deadline()))
-        names = [self._catalog.names[variable] for variable in problem.variables]
-        first = f"Condition on {len(question.evidence):,} observations, which leaves {len(names):,} variables open."
-        regions = tuple(tuple(names[k] for k in region) for region in plan.regions)  # type: ignore[call-overload]
-        return replace(plan, regions=regions, steps=(first, *plan.steps) if question.evidence else plan.steps)
+        with self._asking(evidence, None, False) as (case, job):
+            plan = self._strategy.plan(case, replace(job, deadline=Deadline()))
+        names: Any = self._catalog.names
+        return replace(plan, regions=tuple(tuple(names[variable] for variable in region) for region in plan.regions))
 
     def predict_probability(
         self, data: Any, variables: Iterable[Hashable] | None = None, show_progress: bool = True
@@ -310,25 +262,22 @@ class Engine(Inference):
             The index of `data`, and a column ``"{variable}_{state}"`` for each state of each variable.
         """
         catalog = self._catalog
-        columns, rows = arguments.evidence_rows(catalog, data)
+        rows = arguments.evidence_rows(catalog, data)
         if variables is None:
-            wanted = np.setdiff1d(np.arange(len(catalog.names)), columns[(rows != UNOBSERVED).all(axis=0)])
+            wanted = np.setdiff1d(np.arange(len(catalog.names)), rows.columns[(rows.states != UNOBSERVED).all(axis=0)])
             if len(wanted) == 0:
                 raise ValueError("No variable is missing in data, so there is nothing to predict. Drop a column.")
         else:
             wanted = arguments.query_variables(catalog, variables, {})
-        with self._asking(None, None, show_progress) as question:
-            job = replace(question.job, deadline=Deadline())
+        with self._asking(None, None, show_progress) as (case, job):
             try:
-                values, shortfalls = batch_marginals(
-                    self._method, question.model, columns, rows, wanted, self._seconds, job
+                values, accounts = row_marginals(
+                    self._strategy, case.model, rows, wanted, self._seconds, replace(job, deadline=Deadline())
                 )
             except RowContradiction as error:
                 row, seen_at = error.args
-                evidence = {v: s for v, s in zip(columns.tolist(), rows[row].tolist(), strict=True) if s != UNOBSERVED}
-                raise reporting.impossible(
-                    question.model, catalog, seen_at, evidence, where=f" in row {data.index[row]!s}"
-                ) from None
-        reporting.warn(shortfalls)
+                where = f" in row {data.index[row]!s}"
+                raise reporting.impossible(case.model, catalog, seen_at, rows.evidence(row), where=where) from None
+        reporting.warn(*accounts)
         labels = [f"{catalog.names[variable]}_{state}" for variable in wanted for state in catalog.states[variable]]
         return pandas.DataFrame(values, index=data.index, columns=labels)

@@ -1,14 +1,21 @@
-"""The engines: each turns its options into a method."""
+"""The engines: each turns its options into a strategy."""
 
 from __future__ import annotations
 
+from functools import partial
 from typing import Any
 
 from pgmpy_glc.inference import options
 from pgmpy_glc.inference.base import Engine
-from pgmpy_glc.planning.default import Default
-from pgmpy_glc.planning.named import ClusterVariation, LoopCorrection, LoopyBP, TreeEP
+from pgmpy_glc.methods.bp.method import LoopyBP
+from pgmpy_glc.methods.cvm.method import ClusterVariation
+from pgmpy_glc.methods.glc.method import GLCSettings
+from pgmpy_glc.methods.tree_ep.method import TreeEP
 from pgmpy_glc.runtime.job import DEFAULT_MAX_TABLE_SIZE
+from pgmpy_glc.strategy.base import Strategy
+from pgmpy_glc.strategy.budget import Budget
+from pgmpy_glc.strategy.default import Default, approximate_methods
+from pgmpy_glc.strategy.named import Corrected, OneRun
 
 _REGIONS = ("auto", "variable", "factor", "loop", "blanket")
 _CAVITIES = ("auto", "uniform", "full", "pairwise", "local", "exact")
@@ -93,10 +100,19 @@ class GLCInference(Engine):
             n_jobs=n_jobs,
         )
         kind = options.region_kind(regions, _REGIONS, self._catalog, overlap)
-        if kind == cavity == "auto":
-            self._method = Default(overlap, loop_length, budget=self._budget)
-        else:
-            self._method = LoopCorrection(kind, cavity, overlap, loop_length, radius, budget=self._budget)
+        self._settings = {
+            "regions": kind,
+            "cavity": cavity,
+            "overlap": overlap,
+            "loop_length": loop_length,
+            "cavity_radius": radius,
+        }
+
+    def _choose_strategy(self, budget: Budget) -> Strategy:
+        settings = GLCSettings(**self._settings)
+        if settings.regions == settings.cavity == "auto":
+            return Default(approximate_methods(settings), budget=budget)
+        return Corrected(settings, budget=budget)
 
 
 class LCBPInference(Engine):
@@ -112,7 +128,10 @@ class LCBPInference(Engine):
     def __init__(self, model: Any, *, cavity: str = "auto", cavity_radius: int | None = None, **common: Any) -> None:
         cavity, radius = _cavity(cavity, cavity_radius)
         super().__init__(model, **common)
-        self._method = LoopCorrection(None, cavity, cavity_radius=radius, budget=self._budget)
+        self._settings = {"cavity": cavity, "cavity_radius": radius}
+
+    def _choose_strategy(self, budget: Budget) -> Strategy:
+        return Corrected(GLCSettings(None, **self._settings), budget=budget)
 
 
 class LoopyBPInference(Engine):
@@ -126,7 +145,9 @@ class LoopyBPInference(Engine):
 
     def __init__(self, model: Any, **common: Any) -> None:
         super().__init__(model, **common)
-        self._method = LoopyBP(budget=self._budget)
+
+    def _choose_strategy(self, budget: Budget) -> Strategy:
+        return OneRun(LoopyBP, budget=budget)
 
 
 class CVMInference(Engine):
@@ -146,7 +167,10 @@ class CVMInference(Engine):
         loop_length = options.whole_number("loop_length", loop_length, 3)
         super().__init__(model, **common)
         kind = options.region_kind(regions, ("loop", "factor", "auto"), self._catalog)
-        self._method = ClusterVariation("loop" if kind == "auto" else kind, loop_length, budget=self._budget)
+        self._settings = {"regions": "loop" if kind == "auto" else kind, "loop_length": loop_length}
+
+    def _choose_strategy(self, budget: Budget) -> Strategy:
+        return OneRun(partial(ClusterVariation, **self._settings), budget=budget)
 
 
 class TreeEPInference(Engine):
@@ -160,4 +184,6 @@ class TreeEPInference(Engine):
 
     def __init__(self, model: Any, **common: Any) -> None:
         super().__init__(model, **common)
-        self._method = TreeEP(budget=self._budget)
+
+    def _choose_strategy(self, budget: Budget) -> Strategy:
+        return OneRun(TreeEP, budget=budget)

@@ -7,9 +7,9 @@ from collections.abc import Hashable, Iterable, Sequence
 from numbers import Integral, Real
 from typing import Any
 
+from pgmpy_glc.graphs.variable_sets import RegionKind
 from pgmpy_glc.io.catalog import Catalog, listed, suggestion
-from pgmpy_glc.methods.glc.schemes import RegionKind
-from pgmpy_glc.runtime.job import MAX_TABLE_SIZE, Job
+from pgmpy_glc.runtime.job import MAX_TABLE_SIZE
 
 Regions = str | Iterable[Iterable[Hashable]]
 
@@ -39,18 +39,18 @@ def seconds(time_limit: Any) -> float | None:
     return _number("time_limit", time_limit, "a positive number of seconds, or None", math.ulp(0.0), math.inf)
 
 
-def base_job(tol: Any, max_iter: Any, damping: Any, max_table_size: Any, n_jobs: Any) -> Job:
+def limits(tol: Any, max_iter: Any, damping: Any, max_table_size: Any, n_jobs: Any) -> dict[str, Any]:
     if n_jobs is not None and (isinstance(n_jobs, bool) or not isinstance(n_jobs, Integral) or n_jobs == 0):
         raise ValueError(f"n_jobs must be a number of threads, or -1 for all cores, not {n_jobs!r}.")
-    return Job(
-        tol=_number("tol", tol, "a finite number that is not negative", 0.0, math.inf),
-        max_iter=whole_number("max_iter", max_iter, 1),
-        damping=None
-        if damping is None
-        else _number("damping", damping, "at least 0 and less than 1, or None", 0.0, 1.0),
-        max_table_size=min(whole_number("max_table_size", max_table_size, 1), MAX_TABLE_SIZE),
-        n_jobs=None if n_jobs is None else int(n_jobs),
-    )
+    if damping is not None:
+        damping = _number("damping", damping, "at least 0 and less than 1, or None", 0.0, 1.0)
+    return {
+        "tol": _number("tol", tol, "a finite number that is not negative", 0.0, math.inf),
+        "max_iter": whole_number("max_iter", max_iter, 1),
+        "damping": damping,
+        "max_table_size": min(whole_number("max_table_size", max_table_size, 1), MAX_TABLE_SIZE),
+        "n_jobs": None if n_jobs is None else int(n_jobs),
+    }
 
 
 def region_kind(regions: Regions, valid: Sequence[str], catalog: Catalog, overlap: bool = True) -> RegionKind:

@@ -9,7 +9,7 @@ import numpy as np
 from pgmpy.factors.discrete import DiscreteFactor
 
 from pgmpy_glc.io.catalog import Catalog
-from pgmpy_glc.queries.marginals import Answer
+from pgmpy_glc.strategy.base import Answer
 
 
 class Posterior:
@@ -37,18 +37,15 @@ class Posterior:
     """
 
     def __init__(self, answer: Answer, catalog: Catalog) -> None:
-        solution = answer.solution
-        self.method, self.exact, self.converged = solution.method, bool(solution.exact), bool(solution.converged)
-        self.iterations, self.residual = len(solution.residuals), float(solution.residual)
-        self.residual_history, self.unconverged_cavities = solution.residuals, int(solution.unconverged_cavities)
-        self.notes = (*solution.notes, *(f"{shortfall}." for shortfall in answer.shortfalls))
-        self._catalog, self._state_ptr = catalog, answer.problem.source.state_ptr
-        self._probabilities = np.exp(answer.log_marginals)
-        self._unobserved = [variable for variable in range(len(catalog.names)) if variable not in answer.evidence]
-        self._indicator = None
-        if solution.indicator is not None or solution.exact:
-            self._indicator = np.zeros(len(catalog.names))
-            self._indicator[answer.problem.variables] = 0.0 if solution.exact else solution.indicator
+        account, estimate = answer.account, answer.estimate
+        self.method, self.exact, self.converged = account.method, bool(account.exact), account.converged
+        self.iterations, self.residual = len(account.residuals), float(account.residual)
+        self.residual_history, self.unconverged_cavities = account.residuals, int(account.unconverged_cavities)
+        self.notes = (*account.notes, *(f"{shortfall}." for shortfall in account.shortfalls))
+        self._catalog, self._state_ptr = catalog, answer.case.model.state_ptr
+        self._probabilities = np.exp(estimate.log_marginals)
+        self._unobserved = [variable for variable in range(len(catalog.names)) if variable not in answer.case.evidence]
+        self._indicator = np.zeros(len(catalog.names)) if account.exact else estimate.indicator
 
     @cached_property
     def marginals(self) -> dict[Hashable, DiscreteFactor]:

@@ -8,9 +8,10 @@ from contextlib import contextmanager
 from pgmpy_glc import errors
 from pgmpy_glc.errors import Contradiction, ConvergenceWarning, ImpossibleEvidenceError, TableSizeError, TooLarge
 from pgmpy_glc.io.catalog import Catalog, listed
+from pgmpy_glc.methods.estimate import Account
 from pgmpy_glc.model.factor_model import FactorModel
-from pgmpy_glc.queries.joint import JointTooLarge
-from pgmpy_glc.queries.marginals import Evidence
+from pgmpy_glc.strategy.base import Evidence
+from pgmpy_glc.strategy.questions.joint import JointTooLarge
 
 
 def _evidence_around(
@@ -95,8 +96,9 @@ def advising_on_joints(variables: object) -> Iterator[None]:
         raise
 
 
-def warn(shortfalls: Sequence[str]) -> None:
-    """Warn once, at the line that called the engine."""
+def warn(*accounts: Account) -> None:
+    """Warn once about the runs behind a result."""
+    shortfalls = [shortfall for account in accounts for shortfall in account.shortfalls]
     if shortfalls:
         others = f", and {len(shortfalls) - 1:,} more runs fell short" if len(shortfalls) > 1 else ""
         advice = "try a larger max_iter or time_limit, damping=0.5, or another method"

@@ -1,30 +1,69 @@
-"""What every solver returns."""
+"""What a method returns: the answer, and one account of how it came about."""
 
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
+from typing import Any
 
-from pgmpy_glc.native.arrays import Floats, Ints
+import numpy as np
+
+from pgmpy_glc.native.arrays import Floats, Ints, ints
+from pgmpy_glc.runtime.driver import Run
 from pgmpy_glc.runtime.job import Job
 
 
 @dataclass(frozen=True)
-class Solution:
-    log_marginals: Floats  # normalised, over all states of the model that was solved
+class Account:
+    """The result's fields, the warning and the command's output all come from this, so they cannot disagree."""
+
     method: str
     exact: bool = False
     residuals: tuple[float, ...] = ()  # one per sweep
-    residual: float = 0.0  # of the sweep that gave this answer
+    residual: float = 0.0  # of the sweep that gave the answer
     unconverged_cavities: int = 0
-    indicator: Floats | None = None  # per variable: a hint of its error
     notes: tuple[str, ...] = ()
-    shortfall: str = ""  # a clause for the warning: why this is not the answer that was asked for
-    log_z: Callable[[], float] | None = None  # the method's own estimate, if it has one
-    joint: Callable[[Ints, Job], Floats | None] | None = None  # on ascending variables, if one belief covers them
-    nbytes: int = 0  # kept alive by those two functions
+    shortfalls: tuple[str, ...] = ()  # clauses for the warning: why this is not the answer that was asked for
 
     @property
     def converged(self) -> bool:
-        """Derived, so that it cannot disagree with the warning."""
-        return not self.shortfall
+        return not self.shortfalls
+
+    @property
+    def sweeps(self) -> str:
+        return f"residual {self.residual:.3g} after {len(self.residuals)} sweeps"
+
+    @staticmethod
+    def of_run(run: Run, exact_if_converged: bool) -> Account:
+        notes = (f"Sweeps were damped by {run.damping}.",) if run.damping else ()
+        exact = exact_if_converged and run.converged
+        account = Account(run.label, exact, tuple(run.residuals), min(run.residuals, default=1.0), notes=notes)
+        cause = "ran into the time limit" if run.timed_out else "did not settle"
+        return account if run.converged else replace(account, shortfalls=(f"{run.label} {cause} ({account.sweeps})",))
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """What was not asked for may be empty or None. All tables are logarithms."""
+
+    account: Account
+    log_marginals: Floats = field(default_factory=lambda: np.zeros(0))  # normalised, over all states
+    indicator: Floats | None = None  # per variable: a hint of its error
+    log_z: Callable[[], float] | None = None
+    states: Ints = field(default_factory=lambda: ints([]))  # per variable; the best for those that were asked about
+    joint: Callable[[Ints, Job], Floats | None] | None = None  # of ascending variables, if the method has it at hand
+    on_factors: Callable[[Ints, Job], Floats] | None = None  # the joints of some factors whose scopes are ascending
+    messages: Floats = field(default_factory=lambda: np.zeros(0))  # of BP, from the factors to the variables
+    nbytes: int = 0  # kept alive by the functions
+
+    def recounted(self, **changes: Any) -> Estimate:
+        """The same answer, with some fields of its account changed."""
+        return replace(self, account=replace(self.account, **changes))
+
+    def noting(self, *notes: str) -> Estimate:
+        """The same answer, with notes on what came before it."""
+        return self.recounted(notes=(*notes, *self.account.notes))
+
+    def log_partition(self) -> float:
+        assert self.log_z is not None
+        return self.log_z()

@@ -44,7 +44,7 @@ class Conditioned:
         """The states of one of the source's variables that are left."""
         return np.flatnonzero(self.allowed[self.source.state_ptr[variable] : self.source.state_ptr[variable + 1]])
 
-    def lift(self, log_marginals: Floats) -> Floats:
+    def lift_marginals(self, log_marginals: Floats) -> Floats:
         """Turn marginals over the states of `model` into marginals over those of the source."""
         lifted = np.where(self.allowed, 0.0, -np.inf)
         positions = self.source.states_of(self.variables)

@@ -135,6 +135,10 @@ class FactorModel:
         variables, items = np.unique(self.scopes.items, return_inverse=True)
         return FactorModel(self.cards[variables], Ragged(self.scopes.ptr, ints(items)), self.log_values), variables
 
+    def part(self, variables: Flags) -> tuple[FactorModel, Ints]:
+        """The model on some whole components, and the old number of each of its variables."""
+        return self.selected(np.flatnonzero(self.factors_on(variables))).compacted()
+
     def factors_on(self, variables: Flags) -> Flags:
         """Which factors touch a flagged variable."""
         return self.scopes.sums(variables[self.scopes.items]) > 0

@@ -9,7 +9,6 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -21,6 +20,7 @@ from pgmpy_glc.runtime.job import Job
 
 Sweep = Callable[[Floats], float]
 
+SWEEP_OVERHEAD = 5e4  # operations that take as long as the Python around one sweep
 _DAMPINGS = (0.0, 0.5, 0.8)  # tried in turn, round and round, when the user names none
 _STALL = 60  # sweeps without a new low of the residual
 _SETBACK = 10.0  # an extrapolation that raises the residual this much is undone
@@ -30,7 +30,7 @@ _DRIFT = 0.2  # probabilities that move so much less than the updates show one
 
 
 class GiveUp(Exception):
-    """Raised by a sweep whose budget is spent."""
+    """Raised by a sweep whose allowance is spent."""
 
 
 @dataclass(frozen=True)
@@ -41,18 +41,6 @@ class Run:
     converged: bool
     damping: float
     timed_out: bool
-
-    def report(self) -> dict[str, Any]:
-        """The fields of a `Solution` that describe this run."""
-        residual = min(self.residuals, default=1.0)
-        cause = "ran into the time limit" if self.timed_out else "did not settle"
-        shortfall = f"{self.label} {cause} (residual {residual:.3g} after {len(self.residuals)} sweeps)"
-        return {
-            "residuals": tuple(self.residuals),
-            "residual": residual,
-            "notes": (f"Sweeps were damped by {self.damping}.",) if self.damping else (),
-            "shortfall": "" if self.converged else shortfall,
-        }
 
 
 class _Accelerator:

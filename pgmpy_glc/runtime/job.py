@@ -6,10 +6,12 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
+from joblib import effective_n_jobs
 
+from pgmpy_glc.errors import OutOfTime
 from pgmpy_glc.native.arrays import Floats
 from pgmpy_glc.runtime.cache import Cache
 from pgmpy_glc.runtime.clock import Deadline
@@ -24,6 +26,7 @@ Result = TypeVar("Result")
 CALL_COST = 2e7  # of one call into compiled code, so that time limits and Ctrl-C are felt soon
 FAST_SECONDS, SLOW_SECONDS = 2e-10, 2e-9  # per operation, on a fast machine and on a slow one
 _PARALLEL_COST = 4e7  # below this, starting threads costs more than it gains
+_WARM_UP = 0.1  # of the time allowed: until then, the pace says more about starting workers than about the tasks
 DEFAULT_MAX_TABLE_SIZE = 2**24
 MAX_TABLE_SIZE = 2**31 - 1  # offsets within a table are 32-bit
 
@@ -47,7 +50,7 @@ class Job:
         """The same job for work whose tables are no larger than ones that exist already."""
         return replace(self, max_table_size=MAX_TABLE_SIZE)
 
-    def within(self, seconds: float) -> Job:
+    def within(self, seconds: float | None) -> Job:
         return replace(self, deadline=Deadline(seconds, self.deadline))
 
     def map(
@@ -57,23 +60,37 @@ class Job:
         shared: Shared,
         tasks: Sequence[Task],
         cost: float,
+        *,
+        even: bool = False,
     ) -> Iterator[Result]:
-        """Yield `function(shared, task, job)` in order: from threads, or from the active joblib backend."""
+        """Yield `function(shared, task, job)` in order: from threads, or from the active joblib backend.
+
+        Tasks that take `even` times are given up as soon as their pace shows that they will miss the deadline.
+        """
         self.progress.begin(label, len(tasks))
         # Tasks get a deadline of their own, so that those still running stop when the caller is interrupted.
         inner = replace(self.quiet(), n_jobs=1, deadline=Deadline(parent=self.deadline))
         if self.n_jobs == 1 or len(tasks) < 2 or cost < _PARALLEL_COST:
-            results: Any = (function(shared, task, inner) for task in tasks)
+            results = (function(shared, task, inner) for task in tasks)
         else:
             results = spread(function, shared, tasks, inner, self.n_jobs)
+        allowed = self.deadline.remaining
         try:
-            for result in results:
-                self.deadline.check()
+            for done, result in enumerate(results, 1):
+                if done < len(tasks):
+                    self.deadline.check()
+                    if even and allowed < math.inf:
+                        self._check_pace(done, len(tasks), allowed)
                 self.progress.advance()
                 yield result
         finally:
             inner.deadline.cancel()
             abandon(results)
+
+    def _check_pace(self, done: int, n_tasks: int, allowed: float) -> None:
+        used = 1 - self.deadline.remaining / allowed
+        if used > _WARM_UP and used * n_tasks > done + effective_n_jobs(self.n_jobs):  # those may be nearly done
+            raise OutOfTime
 
 
 def task_cost(total: float) -> float:

@@ -24,7 +24,7 @@ from pgmpy_glc.runtime.job import CALL_COST, Job
 _MAX_STEP = 10 * CALL_COST  # no single step may keep Ctrl-C waiting
 _TABLES_IN_MEMORY = 4  # the tables that one worker holds, in units of the largest allowed
 _MIN_MEMORY = 2**24
-_SEARCH_SHARE = 0.25  # of the budget for one pass
+_SEARCH_SHARE = 0.25  # of the allowance for one pass
 _WITHIN_REACH = 2.0**22  # how much of a tree's cost annealing can hope to remove
 _PARALLEL_SLICES = 16
 _PARALLEL_OVERHEAD = 1.12  # accepted for each extra halving that only serves threads and caches
@@ -37,6 +37,10 @@ class Sliced:
     variables: Ints
     cards: Ints  # of the model, with 1 for the clamped variables
     cost: float  # of one pass over all slices
+
+    @staticmethod
+    def whole(trees: Trees, cards: Ints) -> Sliced:
+        return Sliced(trees, ints([]), cards, float(trees.cost.sum()))
 
 
 class _Strain(NamedTuple):
@@ -82,19 +86,19 @@ def _improve(
 
 
 def fit(
-    factors: Factors, contraction: Contractions, trees: Trees, budget: float, job: Job, *, clamp: bool = True
+    factors: Factors, contraction: Contractions, trees: Trees, allowance: float, job: Job, *, clamp: bool = True
 ) -> Sliced | None:
-    """Make one contraction's contraction fit the table limit, at a cost of at most `budget` a pass; or give up."""
+    """Make one contraction's contraction fit the table limit, at a cost of at most `allowance` a pass; or give up."""
     n_leaves, trees = len(contraction.members.items), Trees(*(array.copy() for array in trees))  # type: ignore[arg-type]
     effort, spent = 100.0 * search.ROTATION_COST * n_leaves, 0.0
-    while spent + effort < min(trees.cost[0], _SEARCH_SHARE * budget):
-        if trees.cost[0] > budget * _WITHIN_REACH / (1 + spent / (100 * search.ROTATION_COST * n_leaves)) ** 2:
+    while spent + effort < min(trees.cost[0], _SEARCH_SHARE * allowance):
+        if trees.cost[0] > allowance * _WITHIN_REACH / (1 + spent / (100 * search.ROTATION_COST * n_leaves)) ** 2:
             return None
         trees = _improve(factors, contraction, trees, effort, 0.5, math.inf, job)
         spent, effort = spent + effort, 3 * effort
     cards, clamped, n_slices = factors.cards.copy(), list[int](), 1.0
     max_memory = max(_TABLES_IN_MEMORY * job.max_table_size, _MIN_MEMORY)
-    while (cost := n_slices * (trees.cost[0] + 4 * STEP_COST * n_leaves + _SLICE_OVERHEAD)) <= budget:
+    while (cost := n_slices * (trees.cost[0] + 4 * STEP_COST * n_leaves + _SLICE_OVERHEAD)) <= allowance:
         job.deadline.check()
         shapes = shapes_only(cards, factors.scopes)
         trees, involved, pressure, memory, longest_step = _strain(shapes, contraction, trees)
@@ -115,5 +119,5 @@ def fit(
         cards[variable] = 1
         shapes = shapes_only(cards, factors.scopes)
         trees = search.annealed(shapes, contraction, trees, ints([0]), math.inf)
-        trees = _improve(shapes, contraction, trees, min(0.05 * cost, 0.005 * budget), 0.2, math.inf, job)
+        trees = _improve(shapes, contraction, trees, min(0.05 * cost, 0.005 * allowance), 0.2, math.inf, job)
     return None

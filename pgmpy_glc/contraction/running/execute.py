@@ -8,26 +8,18 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from pgmpy_glc.contraction.running.loops import Offsets, step_loops
 from pgmpy_glc.contraction.running.patterns import (
-    ALONG_A,
-    ALONG_B,
-    DOT,
-    HEADER,
     MODE,
-    OUT_INNER,
-    OUT_OUTER,
-    RUN,
     SCALAR,
-    SUM_INNER,
-    SUM_OUTER,
 )
 from pgmpy_glc.model.flat import Factors
 from pgmpy_glc.native.arrays import Floats, Ints
-from pgmpy_glc.native.jit import inlined, kernel, subroutine
+from pgmpy_glc.native.jit import inlined, kernel
 from pgmpy_glc.native.simd import (
     LANES,
+    Lanes,
     largest_lane,
     load,
     maximum,
@@ -35,11 +27,9 @@ from pgmpy_glc.native.simd import (
     positive_or,
     smallest_lane,
     splat,
-    store,
     sum_of_lanes,
 )
 
-Offsets = NDArray[np.int32]
 OUT, A, B, PATTERN = range(4)
 ONE_ADDRESS = 1  # of the table that holds the number one
 
@@ -92,82 +82,21 @@ def load_tables(factors: Factors, address: Ints, states: Ints, in_logs: bool, me
 
 
 @inlined
-def offset_lists(pool: Offsets, pattern: int) -> tuple[int, int, int, int, int]:
-    """Where a pattern's four lists of offsets start, and where the last one ends."""
-    out_outer = pattern + HEADER
-    out_inner = out_outer + 2 * pool[pattern + OUT_OUTER]
-    sum_outer = out_inner + 2 * pool[pattern + OUT_INNER]
-    sum_inner = sum_outer + 2 * pool[pattern + SUM_OUTER]
-    return out_outer, out_inner, sum_outer, sum_inner, sum_inner + 2 * pool[pattern + SUM_INNER]
+def _times(a: float, b: float) -> float:
+    return a * b
 
 
 @inlined
-def _contract_scalars(pool: Offsets, pattern: int, memory: Floats, out: int, a: int, b: int) -> int:
-    out_outer, out_inner, sum_outer, sum_inner, end = offset_lists(pool, pattern)
-    terms = (end - sum_inner) >> 1
-    for outer in range(out_outer, out_inner, 2):
-        a0, b0 = a + pool[outer], b + pool[outer + 1]
-        if terms == 1:
-            for inner in range(out_inner, sum_outer, 2):
-                i, j = a0 + pool[inner], b0 + pool[inner + 1]
-                memory[out] = memory[i] * memory[j]
-                out += 1
-        elif terms == 2:
-            di, dj = pool[sum_inner + 2], pool[sum_inner + 3]
-            for inner in range(out_inner, sum_outer, 2):
-                i, j = a0 + pool[inner], b0 + pool[inner + 1]
-                memory[out] = memory[i] * memory[j] + memory[i + di] * memory[j + dj]
-                out += 1
-        else:
-            for inner in range(out_inner, sum_outer, 2):
-                total = 0.0
-                for s in range(sum_outer, sum_inner, 2):
-                    i = a0 + pool[inner] + pool[s]
-                    j = b0 + pool[inner + 1] + pool[s + 1]
-                    for t in range(sum_inner, end, 2):
-                        total += memory[i + pool[t]] * memory[j + pool[t + 1]]
-                memory[out] = total
-                out += 1
-    return out
+def _add_term(total: Lanes, a: Lanes, b: Lanes) -> Lanes:
+    return total + a * b
 
 
-@subroutine
-def _contract_runs(pool: Offsets, pattern: int, memory: Floats, out: int, a: int, b: int) -> int:
-    out_outer, out_inner, sum_outer, sum_inner, end = offset_lists(pool, pattern)
-    mode, run = pool[pattern + MODE], pool[pattern + RUN]
-    for outer in range(out_outer, out_inner, 2):
-        for inner in range(out_inner, sum_outer, 2):
-            a0 = a + pool[outer] + pool[inner]
-            b0 = b + pool[outer + 1] + pool[inner + 1]
-            if mode == DOT:
-                total, tail, whole = splat(0.0), 0.0, run - run % LANES
-                for s in range(sum_outer, sum_inner, 2):
-                    for t in range(sum_inner, end, 2):
-                        i = a0 + pool[s] + pool[t]
-                        j = b0 + pool[s + 1] + pool[t + 1]
-                        for k in range(0, whole, LANES):
-                            total += load(memory, i + k) * load(memory, j + k)
-                        for k in range(whole, run):
-                            tail += memory[i + k] * memory[j + k]
-                memory[out] = sum_of_lanes(total) + tail
-                out += 1
-                continue
-            for block in range(0, run, LANES):
-                k = min(block, run - LANES)  # the last vector overlaps the one before it
-                total = splat(0.0)
-                for s in range(sum_outer, sum_inner, 2):
-                    for t in range(sum_inner, end, 2):
-                        i = a0 + pool[s] + pool[t]
-                        j = b0 + pool[s + 1] + pool[t + 1]
-                        if mode == ALONG_A:
-                            total += load(memory, i + k) * splat(memory[j])
-                        elif mode == ALONG_B:
-                            total += splat(memory[i]) * load(memory, j + k)
-                        else:
-                            total += load(memory, i + k) * load(memory, j + k)
-                store(memory, out + k, total)
-            out += run
-    return out
+@inlined
+def _add_lanes(total: float, lanes: Lanes) -> float:
+    return sum_of_lanes(lanes) + total
+
+
+_contract_scalars, _contract_runs = step_loops("sum", 0.0, _times, _add_term, _add_term, _add_lanes)
 
 
 @inlined

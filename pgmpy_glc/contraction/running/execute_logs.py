@@ -1,16 +1,17 @@
-"""Running contraction programs on logarithms: slower than `execute`, but safe from underflow, and able to maximise."""
+"""Running contraction programs on logarithms: slower than `execute`, but safe from underflow."""
 
 import numpy as np
 
-from pgmpy_glc.contraction.running.execute import OUT, PATTERN, A, B, Offsets, Operations, offset_lists
+from pgmpy_glc.contraction.running.execute import OUT, PATTERN, A, B, Operations
+from pgmpy_glc.contraction.running.loops import Offsets, offset_lists
 from pgmpy_glc.contraction.running.patterns import ALONG_A, ALONG_B, ALONG_BOTH, DOT, MODE, OUT_INNER, OUT_OUTER, RUN
 from pgmpy_glc.native.arrays import Floats
-from pgmpy_glc.native.jit import as_bool, as_int, kernel, subroutine
+from pgmpy_glc.native.jit import as_int, kernel, subroutine
 from pgmpy_glc.native.logs import log_add
 
 
 @subroutine
-def _operands_of(pool: Offsets, pattern: int, entry: int) -> tuple[int, int]:
+def operands_of(pool: Offsets, pattern: int, entry: int) -> tuple[int, int]:
     """The offsets in a and b of the first term of one output entry."""
     out_outer, out_inner, _, _, _ = offset_lists(pool, pattern)
     mode, run = pool[pattern + MODE], pool[pattern + RUN]
@@ -28,8 +29,8 @@ def _operands_of(pool: Offsets, pattern: int, entry: int) -> tuple[int, int]:
 
 
 @subroutine
-def _reduce_logs(pool: Offsets, pattern: int, memory: Floats, a: int, b: int, maximise: bool) -> tuple[float, int, int]:
-    """Sum or maximise the terms of one output entry. Also returns the addresses that make its largest term."""
+def reduce_logs(pool: Offsets, pattern: int, memory: Floats, a: int, b: int) -> tuple[float, int, int]:
+    """Sum the terms of one output entry. Also returns the addresses that make its largest term."""
     _, _, sum_outer, sum_inner, end = offset_lists(pool, pattern)
     top, total, best_a, best_b = -np.inf, -np.inf, a, b
     for s in range(sum_outer, sum_inner, 2):
@@ -37,15 +38,15 @@ def _reduce_logs(pool: Offsets, pattern: int, memory: Floats, a: int, b: int, ma
             for k in range(pool[pattern + RUN] if pool[pattern + MODE] == DOT else 1):
                 i, j = a + pool[s] + pool[t] + k, b + pool[s + 1] + pool[t + 1] + k
                 term = memory[i] + memory[j]
-                total = total if maximise else log_add(total, term)
+                total = log_add(total, term)
                 if term > top:
                     top, best_a, best_b = term, i, j
-    return (top if maximise else total), best_a, best_b
+    return total, best_a, best_b
 
 
 @kernel
-def contract_logs(operations: Operations, start: int, stop: int, maximise: bool, memory: Floats) -> None:
-    """`contract` on logarithms, which cannot underflow; with `maximise`, `out = max a·b`."""
+def contract_logs(operations: Operations, start: int, stop: int, memory: Floats) -> None:
+    """`contract` on logarithms, which cannot underflow."""
     steps, pool = operations
     for step in range(start, stop):
         out, a, b, pattern = steps[step, OUT], steps[step, A], steps[step, B], steps[step, PATTERN]
@@ -53,24 +54,10 @@ def contract_logs(operations: Operations, start: int, stop: int, maximise: bool,
         size *= 1 if pool[pattern + MODE] == DOT else pool[pattern + RUN]
         top = -np.inf
         for entry in range(size):
-            i, j = _operands_of(pool, pattern, entry)
-            memory[out + entry], _, _ = _reduce_logs(pool, pattern, memory, a + i, b + j, maximise)
+            i, j = operands_of(pool, pattern, entry)
+            memory[out + entry], _, _ = reduce_logs(pool, pattern, memory, a + i, b + j)
             top = max(top, memory[out + entry])
         top = top if top > -np.inf else 0.0
         memory[out - 1] = memory[a - 1] + memory[b - 1] + top
         for entry in range(size):
             memory[out + entry] -= top
-
-
-@kernel
-def trace_maximum(operations: Operations, memory: Floats) -> None:
-    """Walk a finished maximisation backwards, and leave before each table the index of its winning entry.
-
-    No table may have been overwritten, and each result must already have its index (0) before it.
-    """
-    steps, pool = operations
-    for step in range(len(steps) - 1, -1, -1):
-        out, a, b, pattern = steps[step, OUT], steps[step, A], steps[step, B], steps[step, PATTERN]
-        i, j = _operands_of(pool, pattern, int(memory[out - 1]))
-        _, i, j = _reduce_logs(pool, pattern, memory, a + i, b + j, as_bool(True))
-        memory[a - 1], memory[b - 1] = i - a, j - b

@@ -9,9 +9,10 @@ import numpy as np
 
 from pgmpy_glc.contraction.running.execute import ONE_ADDRESS, Operations, contract, load_tables
 from pgmpy_glc.contraction.running.execute_logs import contract_logs
+from pgmpy_glc.contraction.running.execute_max import contract_max, trace_maximum
 from pgmpy_glc.model.factor_model import safe_log
 from pgmpy_glc.model.flat import Factors
-from pgmpy_glc.native.arrays import Floats, Ints, spans
+from pgmpy_glc.native.arrays import Floats, Ints, ints, spans
 from pgmpy_glc.native.simd import aligned_empty
 from pgmpy_glc.runtime.clock import Deadline
 from pgmpy_glc.runtime.job import CALL_COST, batches
@@ -36,14 +37,19 @@ class Pass:
     def cost(self) -> float:
         return float(self.costs.sum())
 
-    def run(self, memory: Floats, in_logs: bool, deadline: Deadline, maximise: bool = False) -> None:
+    def run(self, memory: Floats, in_logs: bool, deadline: Deadline) -> None:
         for start, stop in self._calls[in_logs]:
             if start:
                 deadline.check()
             if in_logs:
-                contract_logs(self.operations, start, stop, maximise, memory)
+                contract_logs(self.operations, start, stop, memory)
             elif not contract(self.operations, start, stop, memory):
                 raise Underflow
+
+    def maximise(self, memory: Floats, deadline: Deadline) -> None:
+        for start, stop in self._calls[False]:
+            deadline.check()
+            contract_max(self.operations, start, stop, memory)
 
     @cached_property
     def _calls(self) -> tuple[list[tuple[int, int]], list[tuple[int, int]]]:
@@ -97,6 +103,18 @@ class Program:
             self.load(factors, memory, True, states)
             self.passes[0].run(memory, True, deadline)
             return self.read(memory, True)
+
+    def maximise(self, factors: Factors, deadline: Deadline, states: Ints, memory: Floats) -> Floats:
+        """`evaluate`, with a maximum in place of each sum."""
+        self.load(factors, memory, True, states)
+        self.passes[0].maximise(memory, deadline)
+        return self.read(memory, True)
+
+    def winning_entries(self, memory: Floats) -> Ints:
+        """Per factor, its entry in the maximum just found; -1 if it was not used. No memory may be recycled."""
+        memory[self.result_address - 1] = 0
+        trace_maximum(self.passes[0].operations, memory)
+        return ints(np.where(self.factor_address < 0, -1, memory[self.factor_address.clip(1) - 1]))
 
     @cached_property
     def _result_positions(self) -> tuple[Ints, Ints]:

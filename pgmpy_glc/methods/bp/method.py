@@ -3,22 +3,26 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
+from pgmpy_glc.methods.base import Kind, Method, Offer
 from pgmpy_glc.methods.bp.beliefs import Beliefs, MessagePassing, uniform_messages
-from pgmpy_glc.methods.estimate import Solution
+from pgmpy_glc.methods.estimate import Account, Estimate
 from pgmpy_glc.model.factor_model import FactorModel
 from pgmpy_glc.model.local_beliefs import covering_marginal
-from pgmpy_glc.native.arrays import Floats, Ints
+from pgmpy_glc.native.arrays import Floats
 from pgmpy_glc.native.logs import LOG_FLOOR
-from pgmpy_glc.runtime.driver import iterate
+from pgmpy_glc.runtime.driver import SWEEP_OVERHEAD, Run, iterate
 from pgmpy_glc.runtime.job import CALL_COST, Job, batches
 
 NAME = "loopy BP"
 TYPICAL_SWEEPS = 20
 # Extrapolation also finds unstable fixed points, so plain sweeps first choose the basin.
 _WARM_UP = 15
+_LEAST_SWEEPS = 100  # whatever the allowance, since every other method may have to fall back on this run
 
 
 def visit_costs(model: FactorModel) -> Floats:
@@ -36,10 +40,17 @@ def is_forest(model: FactorModel) -> bool:
     return bool(len(model.scopes.items) == model.n_variables + model.n_factors - n_components)
 
 
-def run_bp(
-    model: FactorModel, job: Job, *, patience: int | None = None, start: Floats | None = None
-) -> tuple[Solution, Beliefs]:
-    """Run from uniform messages, or go on from those of an earlier run."""
+def _account(run: Run, beliefs: Beliefs, job: Job) -> Account:
+    account = Account.of_run(run, is_forest(beliefs.model))
+    # Messages that have run off to the floor stand still there, whether or not they fit each other.
+    if beliefs.depth < -0.5 * LOG_FLOOR or beliefs.inconsistency <= max(math.sqrt(job.tol), account.residual, 1e-3):
+        return account
+    account = replace(account, exact=False, residual=beliefs.inconsistency)
+    return replace(account, shortfalls=(f"the messages of {NAME} ran off to infinity ({account.sweeps})",))
+
+
+def run_bp(model: FactorModel, job: Job, *, patience: int | None = None, start: Floats | None = None) -> Estimate:
+    """Run from uniform messages, or from the given ones. If time runs out, it answers with what it has."""
     passing = MessagePassing(model)
     legs = [passing.tour[start:stop] for start, stop in batches(visit_costs(model)[passing.tour], CALL_COST)]
 
@@ -51,26 +62,35 @@ def run_bp(
             residual = max(residual, passing.visit(leg, messages, receive=True))
         return residual
 
-    run = iterate(
-        NAME,
-        sweep,
-        uniform_messages(model) if start is None else start,
-        np.exp,
-        job,
-        warm_up=_WARM_UP if start is None else 2,
-        patience=patience,
-    )
+    start = uniform_messages(model) if start is None else start
+    run = iterate(NAME, sweep, start, np.exp, job, warm_up=_WARM_UP, patience=patience)
     beliefs = Beliefs(model, run.state)
 
-    def joint(variables: Ints, _: Job) -> Floats | None:
-        return covering_marginal(FactorModel(model.cards, model.scopes, beliefs.of_factors), variables)
+    def on_factors() -> FactorModel:
+        return FactorModel(model.cards, model.scopes, beliefs.of_factors)
 
-    report = run.report()
-    # Messages that have run off to the floor stand still there, whether or not they fit each other.
-    if beliefs.depth > -0.5 * LOG_FLOOR and beliefs.inconsistency > max(math.sqrt(job.tol), report["residual"], 1e-3):
-        residual, sweeps = beliefs.inconsistency, len(run.residuals)
-        shortfall = f"the messages of {NAME} ran off to infinity (residual {residual:.3g} after {sweeps} sweeps)"
-        report.update(residual=residual, shortfall=shortfall)
-    exact = not report["shortfall"] and is_forest(model)
-    extras = {"log_z": beliefs.log_partition, "joint": joint, "nbytes": 6 * model.log_values.nbytes}
-    return Solution(beliefs.of_variables, NAME, exact, **extras, **report), beliefs  # type: ignore[arg-type]
+    return Estimate(
+        _account(run, beliefs, job),
+        beliefs.of_variables,
+        log_z=cache(beliefs.log_partition),
+        joint=lambda variables, _: covering_marginal(on_factors(), variables),
+        on_factors=lambda factors, _: on_factors().selected(factors).log_values,
+        messages=run.state,
+        nbytes=6 * model.log_values.nbytes,
+    )
+
+
+class LoopyBP(Method):
+    answers = frozenset({Kind.MARGINALS, Kind.LOG_Z})
+
+    def offer(self, allowance: float, job: Job) -> Offer:
+        model, cost = self.model, sweep_cost(self.model)
+
+        def run(job: Job) -> Estimate:
+            if allowance == math.inf:
+                return run_bp(model, job)
+            sweeps = max(_LEAST_SWEEPS, int(allowance / (cost + SWEEP_OVERHEAD)))
+            return run_bp(model, replace(job, max_iter=min(job.max_iter, sweeps)), patience=min(150, sweeps // 5))
+
+        largest = int(model.cards.max())
+        return Offer(NAME, TYPICAL_SWEEPS * cost, run, largest, self.single_variables, exact=is_forest(model))

@@ -23,7 +23,7 @@ from pgmpy_glc.methods.cvm.inner_loop import (
     absorb_messages,
     relax_clusters,
 )
-from pgmpy_glc.methods.estimate import Solution
+from pgmpy_glc.methods.estimate import Account, Estimate
 from pgmpy_glc.model import tables
 from pgmpy_glc.model.factor_model import FactorModel, table_sizes
 from pgmpy_glc.model.local_beliefs import covering_marginal, variable_marginals
@@ -84,7 +84,7 @@ def _potentials(model: FactorModel, outer: Ragged) -> FactorModel:
     return potentials
 
 
-def run_cvm(name: str, model: FactorModel, plan: ClusterPlan, job: Job) -> Solution:
+def run_cvm(name: str, model: FactorModel, plan: ClusterPlan, job: Job) -> Estimate:
     potentials, clusters = _potentials(model, plan.outer), plan.clusters
     anchor_ptr = clusters.inner[:, ANCHOR].copy()
     sizes, n_anchors = np.diff(anchor_ptr), int(anchor_ptr[-1])
@@ -137,12 +137,10 @@ def run_cvm(name: str, model: FactorModel, plan: ClusterPlan, job: Job) -> Solut
     def joint(variables: Ints, _: Job) -> Floats | None:
         return covering_marginal(beliefs, variables)
 
-    return Solution(
+    return Estimate(
+        Account.of_run(run, exact_if_converged=len(sizes) == 0),
         variable_marginals(beliefs),
-        name,
-        len(sizes) == 0,
         log_z=lambda: log_z,
         joint=joint,
         nbytes=beliefs.log_values.nbytes,
-        **run.report(),
     )

@@ -22,7 +22,7 @@ from pgmpy_glc.methods.glc.equation_5_passes import (
     pass_down_and_up,
 )
 from pgmpy_glc.native.arrays import Floats, Ints, Ragged
-from pgmpy_glc.native.jit import as_bool, as_int, inlined, kernel
+from pgmpy_glc.native.jit import as_int, inlined, kernel
 from pgmpy_glc.native.logs import floored, normalise
 
 UNDERFLOW, FINE = -2, -1
@@ -141,7 +141,7 @@ def visit_groups(
         if update:
             first, last = plan.groups[group, FIRST_STEP], plan.groups[group + 1, FIRST_STEP]
             if in_logs:
-                contract_logs(steps, first, last, as_bool(False), state.memory)
+                contract_logs(steps, first, last, state.memory)
             elif not contract(steps, first, last, state.memory):
                 return residual, UNDERFLOW
             for top in range(plan.groups[group, FIRST_TOP], plan.groups[group + 1, FIRST_TOP]):

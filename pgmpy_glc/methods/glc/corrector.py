@@ -7,14 +7,13 @@ the corrections b live, and whose marginals they are matched to.
 from __future__ import annotations
 
 import math
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 
 from pgmpy_glc.contraction.running.program import LOG_SLOWDOWN, STEP_COST, Underflow
 from pgmpy_glc.errors import Contradiction, OutOfTime
-from pgmpy_glc.methods.bp.beliefs import Beliefs
-from pgmpy_glc.methods.estimate import Solution
+from pgmpy_glc.methods.estimate import Account, Estimate
 from pgmpy_glc.methods.glc.cavities.base import Cavities
 from pgmpy_glc.methods.glc.corrections import FINE, TOP_START, UNDERFLOW, SweepState, visit_groups
 from pgmpy_glc.methods.glc.region_beliefs import RegionBeliefs
@@ -22,18 +21,16 @@ from pgmpy_glc.methods.glc.sweeps import EARLY, IN_TURN, TYPICAL_SWEEPS, Sweeps
 from pgmpy_glc.model.factor_model import FactorModel
 from pgmpy_glc.model.flat import Factors
 from pgmpy_glc.native.arrays import Floats, Ragged
-from pgmpy_glc.runtime.driver import GiveUp, iterate
+from pgmpy_glc.runtime.driver import SWEEP_OVERHEAD, GiveUp, iterate
 from pgmpy_glc.runtime.job import CALL_COST, Job, batches
-
-_SWEEP_OVERHEAD = 5e4
 
 
 class _Sweeper:
     """Runs compiled sweeps on one model's tables: in plain numbers, and in logarithms once those fall short."""
 
-    def __init__(self, sweeps: Sweeps, factors: Factors, budget: float, job: Job) -> None:
-        self._sweeps, self._factors, self._budget, self._job = sweeps, factors, budget, job
-        self.spent, self._cost = 0.0, sweeps.cost + _SWEEP_OVERHEAD
+    def __init__(self, sweeps: Sweeps, factors: Factors, allowance: float, job: Job) -> None:
+        self._sweeps, self._factors, self._allowance, self._job = sweeps, factors, allowance, job
+        self.spent, self._cost = 0.0, sweeps.cost + SWEEP_OVERHEAD
         self._arithmetic = sum(each.cost - STEP_COST * len(each.costs) for each in sweeps.program.passes[EARLY:])
         starts = sweeps.corrections.tops[:, TOP_START]
         scratch = np.empty((2, max(sweeps.domains.scratch_size, np.diff(starts).max(initial=1))))
@@ -42,7 +39,7 @@ class _Sweeper:
         self._calls: list[tuple[int, int]] | None = None
 
     def __call__(self, corrections: Floats) -> float:
-        if self.spent > self._budget:
+        if self.spent > self._allowance:
             raise GiveUp
         self.spent += self._cost + (LOG_SLOWDOWN - 1) * self._arithmetic * self._in_logs
         start = corrections.copy()
@@ -83,27 +80,29 @@ class Corrector:
     """The regions of one model with their cavity estimates, which are computed here."""
 
     def __init__(
-        self, model: FactorModel, sweeps: Sweeps, cavities: Cavities, beliefs: Beliefs | None, job: Job
+        self, model: FactorModel, sweeps: Sweeps, cavities: Cavities, messages: Floats | None, job: Job
     ) -> None:
-        log_values, self._unconverged, overrun = cavities.estimate(model, beliefs, job)
+        log_values, self._unconverged, overrun = cavities.estimate(model, messages, job)
         self._sweeps, self._job, self.spent = sweeps, job, cavities.cost + overrun
         self._exact = cavities.exact or len(sweeps.cover.perimeters.items) == 0
         self._n_entries = int(sweeps.corrections.tops[-1, TOP_START])
         scopes = Ragged.stacked([cavities.scopes, sweeps.domains.variables])
         self._model = model.extended(scopes, np.append(log_values, np.zeros(self._n_entries)))
 
-    def uncorrected(self, name: str) -> tuple[Solution, RegionBeliefs]:
+    def uncorrected(self, name: str) -> Estimate:
         """The regions' beliefs before any sweep."""
-        return self._solution(name, self._model, {})
+        return self._estimate(self._model, Account(name, self._exact))
 
-    def run(self, name: str, budget: float = math.inf) -> tuple[Solution, RegionBeliefs]:
-        """Sweep to the fixed point. With a `budget`, give up when it is spent or the sweeps stall."""
+    def run(self, name: str, allowance: float = math.inf) -> Estimate:
+        """Sweep to the fixed point. With an `allowance`, give up when it is spent or the sweeps stall."""
         sweeps, job = self._sweeps, self._job
         reserve = 4e-9 * sweeps.cost + 4e-6 * len(sweeps.contractions.members.items)  # seconds, for the marginals
         job = job.within(job.deadline.remaining - reserve)
-        budget = max(budget, 2 * TYPICAL_SWEEPS * (sweeps.cost + _SWEEP_OVERHEAD))
-        patience = None if budget == math.inf else int(np.clip(budget / (sweeps.cost + _SWEEP_OVERHEAD) / 8, 15, 150))
-        sweeper = _Sweeper(sweeps, self._model.factors, budget, job)
+        allowance = max(allowance, 2 * TYPICAL_SWEEPS * (sweeps.cost + SWEEP_OVERHEAD))
+        patience = (
+            None if allowance == math.inf else int(np.clip(allowance / (sweeps.cost + SWEEP_OVERHEAD) / 8, 15, 150))
+        )
+        sweeper = _Sweeper(sweeps, self._model.factors, allowance, job)
         run = iterate(
             name,
             sweeper,
@@ -120,19 +119,17 @@ class Corrector:
         log_values = np.append(
             self._model.log_values[: len(self._model.log_values) - self._n_entries], sweeper.state.operands
         )
-        return self._solution(name, FactorModel(self._model.cards, self._model.scopes, log_values), run.report())
+        corrected = FactorModel(self._model.cards, self._model.scopes, log_values)
+        return self._estimate(corrected, Account.of_run(run, self._exact))
 
-    def _solution(self, name: str, model: FactorModel, report: dict[str, Any]) -> tuple[Solution, RegionBeliefs]:
+    def _estimate(self, model: FactorModel, account: Account) -> Estimate:
         regions = RegionBeliefs(model, self._sweeps.cover, self._sweeps.contractions, self._sweeps.trees)
         log_marginals, disagreement = regions.marginals(self._job)
-        solution = Solution(
+        return Estimate(
+            replace(account, unconverged_cavities=self._unconverged),
             log_marginals,
-            name,
-            self._exact and not report.get("shortfall"),
-            unconverged_cavities=self._unconverged,
             indicator=disagreement,
             joint=regions.joint,
+            on_factors=lambda factors, job: regions.of_scopes(model.scopes.take(factors), job),
             nbytes=model.log_values.nbytes + 80 * len(regions.contractions.members.items),
-            **report,
         )
-        return solution, regions

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pgmpy_glc.graphs import variable_sets
+from pgmpy_glc.graphs.variable_sets import RegionKind
 from pgmpy_glc.methods.glc.domains import Domains
 from pgmpy_glc.methods.glc.equation_3 import partition_domains
 from pgmpy_glc.methods.glc.equation_5 import overlapping_domains
@@ -17,8 +18,6 @@ from pgmpy_glc.methods.glc.sweeps import TYPICAL_SWEEPS
 from pgmpy_glc.model.factor_model import FactorModel, table_sizes
 from pgmpy_glc.native.arrays import Floats, Ragged
 from pgmpy_glc.runtime.job import Job
-
-RegionKind = str | tuple[tuple[int, ...], ...]
 
 _REGION_COST = 2e5  # of laying out one overlapping region, in Python
 _PATH_COST = 500  # of one path in the search for cycles
@@ -42,10 +41,6 @@ class Scheme:
         return 16 * (len(self.cover.factors.items) + len(self.domains.shared.items)) + 100 * len(self.domains.region)
 
 
-def label(kind: RegionKind, loop_length: int) -> str:
-    return "given regions" if not isinstance(kind, str) else f"loop {loop_length}" if kind == "loop" else kind
-
-
 def _overlaid(model: FactorModel, regions: Sequence[Collection[int]], name: str, overlap: bool, job: Job) -> Scheme:
     cover = Cover.of(model, Ragged.of(regions))
     domains = (
@@ -59,7 +54,7 @@ def _overlaid(model: FactorModel, regions: Sequence[Collection[int]], name: str,
 def glc_scheme(model: FactorModel, kind: RegionKind, overlap: bool, loop_length: int, job: Job) -> Scheme:
     def build() -> Scheme:
         regions = variable_sets.choose_regions(model, kind, overlap, loop_length, job.deadline)
-        return _overlaid(model, regions, label(kind, loop_length), overlap and kind != "variable", job)
+        return _overlaid(model, regions, variable_sets.label(kind, loop_length), overlap and kind != "variable", job)
 
     key = "scheme", model.structure, kind, overlap, loop_length, job.max_table_size
     return job.plans.get(key, build, lambda scheme: scheme.nbytes)
@@ -77,14 +72,16 @@ def sweep_costs(model: FactorModel, cover: Cover, max_block: float = np.inf) -> 
     return cover.perimeters.lengths * (600 + 5 * np.where(states <= max_block, states, max_block / 8) + compiling)
 
 
-def rich_scheme(model: FactorModel, overlap: bool, loop_length: int, budget: float, job: Job) -> Scheme | None:
-    """Short loops and factor scopes as regions, wherever their perimeters are small enough for `budget`."""
-    if _REGION_COST * model.n_variables > budget or (overlap and np.isneginf(model.log_values).mean() > _MAX_ZEROS):
+def rich_scheme(model: FactorModel, overlap: bool, loop_length: int, allowance: float, job: Job) -> Scheme | None:
+    """Short loops and factor scopes as regions, wherever their perimeters are small enough for `allowance`."""
+    if _REGION_COST * model.n_variables > allowance or (overlap and np.isneginf(model.log_values).mean() > _MAX_ZEROS):
         return None
     adjacent = variable_sets.neighbours(model)
     hubs = {variable for variable, others in enumerate(adjacent) if len(others) > _MAX_DEGREE}
     adjacent = [set() if variable in hubs else others - hubs for variable, others in enumerate(adjacent)]
-    while loop_length > 2 and _PATH_COST * sum(len(others) ** (loop_length - 2) for others in adjacent) > budget / 10:
+    while (
+        loop_length > 2 and _PATH_COST * sum(len(others) ** (loop_length - 2) for others in adjacent) > allowance / 10
+    ):
         loop_length -= 1
     loops = variable_sets.cycles(adjacent, loop_length, job.deadline) if loop_length > 2 else set()
     candidates = sorted(
@@ -100,8 +97,12 @@ def rich_scheme(model: FactorModel, overlap: bool, loop_length: int, budget: flo
             variable_sets.maximal(small) if overlap else variable_sets.disjoint(small), model.n_variables
         )
         costs = sweep_costs(model, Cover.of(model, Ragged.of(regions)), 32 * _PERIMETER_LIMITS[0])
-        if TYPICAL_SWEEPS * costs.sum() + _REGION_COST * len(regions) <= budget:
+        if TYPICAL_SWEEPS * costs.sum() + _REGION_COST * len(regions) <= allowance:
             return _overlaid(
-                model, regions, "factor" if loops.isdisjoint(regions) else label("loop", loop_length), overlap, job
+                model,
+                regions,
+                "factor" if loops.isdisjoint(regions) else variable_sets.label("loop", loop_length),
+                overlap,
+                job,
             )
     return None

@@ -7,18 +7,23 @@ around i, so every loop that fits in such a ball is counted once, at its last va
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from pgmpy_glc.contraction.compiling.compiler import compile_program, keep_requests
 from pgmpy_glc.contraction.contractions import Contractions
 from pgmpy_glc.contraction.ordering import search
 from pgmpy_glc.graphs.balls import Ball, surround
+from pgmpy_glc.methods.base import Kind, Method, Offer
 from pgmpy_glc.methods.bp.beliefs import Beliefs, lengths_by_dependence
+from pgmpy_glc.methods.estimate import Estimate
 from pgmpy_glc.model.factor_model import FactorModel
 from pgmpy_glc.native.arrays import Floats, Ints, Ragged, gathered
 from pgmpy_glc.runtime.job import Job, batches
 
-_BALLS = (400, 160, 64, 24, 8, 0)  # each variable gets the largest that its share of the budget pays for
+NAME = "loop series"
+_BALLS = (400, 160, 64, 24, 8, 0)  # each variable gets the largest that its share of the allowance pays for
 _VARIABLE_COST = 2e4  # of each variable of a ball, before any arithmetic
 _MAX_INCONSISTENCY = 0.1  # the series holds at a fixed point; far from one, its terms can be anything
 
@@ -59,13 +64,26 @@ def _correct(shared: tuple[FactorModel, FactorModel, Floats, float], span: tuple
     return float(total)
 
 
-def corrected_log_partition(beliefs: Beliefs, budget: float, job: Job) -> float:
+def _corrected(beliefs: Beliefs, allowance: float, job: Job) -> float:
     model = beliefs.model
-    if beliefs.inconsistency > _MAX_INCONSISTENCY:
-        return beliefs.log_partition()
     weights = FactorModel(model.cards, model.scopes, beliefs.couplings())
     weights = weights.extended(Ragged.singletons(np.arange(model.n_variables)), beliefs.of_variables)
-    allowance = max(budget / model.n_variables / 2, 1e4)
-    tasks = batches(np.full(model.n_variables, allowance), budget / 64)
+    allowance = max(allowance / model.n_variables / 2, 1e4)
+    tasks = batches(np.full(model.n_variables, allowance), allowance / 64)
     shared = weights, model, lengths_by_dependence(beliefs), allowance
-    return beliefs.log_partition() + sum(job.map("Loop corrections", _correct, shared, tasks, budget))
+    return beliefs.log_partition() + sum(job.map("Loop corrections", _correct, shared, tasks, allowance))
+
+
+class LoopSeries(Method):
+    answers = frozenset({Kind.LOG_Z})
+
+    def offer(self, allowance: float, job: Job) -> Offer | None:
+        def run(job: Job) -> Estimate | None:
+            start, self.spent = self.problem.bp_run(), allowance
+            beliefs = Beliefs(self.model, start.messages)
+            if beliefs.inconsistency > _MAX_INCONSISTENCY:
+                return None
+            log_z = _corrected(beliefs, allowance, job)
+            return Estimate(replace(start.account, method=NAME), log_z=lambda: log_z)
+
+        return None if self.spent else Offer(NAME, allowance, run, job.max_table_size, self.single_variables)

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from pgmpy_glc.errors import Contradiction, TooLarge
-from pgmpy_glc.methods.estimate import Solution
+from pgmpy_glc.methods.base import Kind, Method, Offer
+from pgmpy_glc.methods.estimate import Account, Estimate
 from pgmpy_glc.methods.tree_ep.sites import PARENT, TABLE, Tree, TreeWork, calibrate, refine_sites, tree_marginals
 from pgmpy_glc.methods.tree_ep.spanning_tree import mutual_information, pair_model, spanning_forest
 from pgmpy_glc.model import tables
@@ -97,7 +99,7 @@ def plan_tree(model: FactorModel, job: Job) -> TreePlan:
     )
 
 
-def run_tree_ep(model: FactorModel, plan: TreePlan, job: Job) -> Solution:
+def run_tree_ep(model: FactorModel, plan: TreePlan, job: Job) -> Estimate:
     tree, calls = plan.tree, batches(plan.site_costs, CALL_COST)
     conditionals, tilted, cavity, sent = np.empty((4, len(plan.own_factors)))
     below, marginals = np.empty((2, model.state_ptr[-1]))
@@ -140,12 +142,27 @@ def run_tree_ep(model: FactorModel, plan: TreePlan, job: Job) -> Solution:
                 return (table.T if flip else table).ravel()
         return None
 
-    return Solution(
+    return Estimate(
+        Account.of_run(run, exact_if_converged=len(tree.off_tree) <= 1),
         tables.normalised(marginals, model.state_ptr),
-        NAME,
-        exact=len(tree.off_tree) <= 1 and run.converged,
         log_z=lambda: log_z,
         joint=joint,
         nbytes=3 * conditionals.nbytes + 4 * work.weights.nbytes,
-        **run.report(),
     )
+
+
+class TreeEP(Method):
+    answers = frozenset({Kind.MARGINALS, Kind.LOG_Z})
+
+    def offer(self, allowance: float, job: Job) -> Offer:
+        plan = plan_tree(self.model, job)
+        n_sites = len(plan.site_costs)
+        return Offer(
+            NAME,
+            TYPICAL_SWEEPS * float(plan.site_costs.sum()) + len(plan.own_factors),
+            partial(run_tree_ep, self.model, plan),
+            plan.largest_table,
+            plan.edges,
+            exact=n_sites <= 1,
+            steps=(f"Refine the {n_sites:,} factors that lie off a spanning tree, whose edges are the regions.",),
+        )

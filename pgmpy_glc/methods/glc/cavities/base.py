@@ -7,7 +7,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pgmpy_glc.methods.bp.beliefs import Beliefs
 from pgmpy_glc.model.factor_model import FactorModel
 from pgmpy_glc.native.arrays import Floats, Ragged
 from pgmpy_glc.runtime.job import Job
@@ -41,9 +40,9 @@ class Cavities:
     def nbytes(self) -> int:
         return 16 * (len(self.scopes.items) + len(self.members.items))
 
-    def estimate(self, model: FactorModel, beliefs: Beliefs | None, job: Job) -> CavityTables:
+    def estimate(self, model: FactorModel, messages: Floats | None, job: Job) -> CavityTables:
         """Fill the tables for a model of the planned structure.
 
-        Local cavities need the `beliefs` of a BP run on the whole model.
+        Local cavities need the `messages` of a BP run on the whole model.
         """
         return CavityTables(np.zeros(0))

@@ -13,7 +13,6 @@ import numpy as np
 
 from pgmpy_glc.contraction.contractions import Contractions
 from pgmpy_glc.errors import Contradiction
-from pgmpy_glc.methods.bp.beliefs import Beliefs
 from pgmpy_glc.methods.glc.cavities.base import Cavities, CavityTables
 from pgmpy_glc.methods.glc.cavities.clamped_general import run_general
 from pgmpy_glc.methods.glc.cavities.clamped_graph import FIELD, lay_out
@@ -30,7 +29,7 @@ from pgmpy_glc.runtime.job import Job
 class PairwiseCavities(Cavities):
     cover: Cover
 
-    def estimate(self, model: FactorModel, beliefs: Beliefs | None, job: Job) -> CavityTables:
+    def estimate(self, model: FactorModel, messages: Floats | None, job: Job) -> CavityTables:
         parts = list(job.map("Cavities", _estimate_region, (model, self.cover), range(len(self.cover)), self.cost))
         return CavityTables(
             np.concatenate([part.log_values for part in parts]), sum(part.unconverged for part in parts)
@@ -99,7 +98,7 @@ def _conditioned_runs(model: FactorModel, group: Ints, job: Job) -> tuple[Floats
         log_z[run] = (
             rest.log_constant + found.log_partition() - tables.log_peaks(model.log_values, model.table_ptr).sum()
         )
-        beliefs[run] = rest.lift(found.of_variables)[switched.states_of(group)]
+        beliefs[run] = rest.lift_marginals(found.of_variables)[switched.states_of(group)]
         unconverged += not converged
     return log_z[:n_runs], beliefs[:n_runs], unconverged
 
@@ -108,9 +107,7 @@ def _estimate_region(shared: tuple[FactorModel, Cover], region: int, job: Job) -
     cavity, groups = _cavity(*shared, region)
     labels, parts, unconverged = cavity.components()[0], [np.zeros(0)], 0
     for group in groups:
-        component, variables = cavity.selected(
-            np.flatnonzero(cavity.factors_on(labels == labels[group[0]]))
-        ).compacted()
+        component, variables = cavity.part(labels == labels[group[0]])
         log_z, beliefs, failures = _conditioned_runs(component, variables.searchsorted(group), job)
         ptr = offsets(cavity.cards[group])
         single = tables.normalised(log_z, ptr)

@@ -14,7 +14,7 @@ from pgmpy_glc.contraction.ordering import search
 from pgmpy_glc.contraction.ordering.trees import Trees
 from pgmpy_glc.errors import OutOfTime, TooLarge
 from pgmpy_glc.graphs.balls import Ball, distinct
-from pgmpy_glc.methods.bp.beliefs import Beliefs, message_scopes
+from pgmpy_glc.methods.bp.beliefs import message_scopes
 from pgmpy_glc.methods.glc.cavities.base import Cavities, CavityTables
 from pgmpy_glc.methods.glc.cavities.blocks import bounded_cut
 from pgmpy_glc.methods.glc.cavities.clamped_graph import PlainTables
@@ -76,11 +76,10 @@ class PieceCavities(Cavities):
     def nbytes(self) -> int:
         return super().nbytes + 24 * len(self.pieces.members.items)
 
-    def estimate(self, model: FactorModel, beliefs: Beliefs | None, job: Job) -> CavityTables:
-        messages = None
-        if self.recipe.ball.is_local:
-            assert beliefs is not None
-            model, messages = model.extended(message_scopes(model), beliefs.messages), beliefs.messages
+    def estimate(self, model: FactorModel, messages: Floats | None, job: Job) -> CavityTables:
+        messages = messages if self.recipe.ball.is_local else None
+        if messages is not None:
+            model = model.extended(message_scopes(model), messages)
         plain = None if self.eliminated.all() else plain_tables(model, messages)
         sizes = ints(table_sizes(model.cards, self.pieces.keep))
         ptr, tasks = offsets(sizes), self._tasks(sizes)

@@ -13,7 +13,10 @@ import numpy as np
 from pgmpy_glc.contraction.compiling.compiler import compile_program, keep_requests, marginal_requests
 from pgmpy_glc.contraction.contractions import Contractions
 from pgmpy_glc.contraction.ordering import search
+from pgmpy_glc.methods.base import Kind
+from pgmpy_glc.methods.estimate import Estimate
 from pgmpy_glc.model import tables
+from pgmpy_glc.model.conditioning import numbered_as
 from pgmpy_glc.model.factor_model import FactorModel
 from pgmpy_glc.native.arrays import Floats, Ints, Ragged, ints
 from pgmpy_glc.runtime.job import Job
@@ -24,25 +27,25 @@ _MIN_GAIN = 0.02  # the share of the factors that must go
 
 @dataclass(frozen=True)
 class Shrunk:
-    """Factor `k` of `core` is the product of contraction `k` of `source`, summed over the variables `hidden[k]`."""
+    """Factor `k` of `model` is the product of contraction `k` of `source`, summed over the variables `hidden[k]`."""
 
     source: FactorModel
-    core: FactorModel
-    variables: Ints  # the source's number of each variable of the core
+    model: FactorModel
+    variables: Ints  # the source's number of each variable that is left
     groups: Contractions
     hidden: Ragged
 
     @property
     def hosts(self) -> Ints:
-        """The core's factors that hide variables."""
+        """The factors that hide variables."""
         return np.flatnonzero(self.hidden.lengths)
 
-    def expand(self, log_marginals: Floats, host_beliefs: Floats, job: Job) -> Floats:
-        """All the source's marginals, from the core's and its beliefs on the `hosts`."""
+    def _expand(self, log_marginals: Floats, host_beliefs: Floats, job: Job) -> Floats:
+        """All the source's marginals, from those that are left and the beliefs on the `hosts`."""
         source, hosts = self.source, self.hosts
         expanded = np.empty(source.state_ptr[-1])
         expanded[source.states_of(self.variables)] = log_marginals
-        outside = tables.log_divide(host_beliefs, self.core.selected(hosts).log_values)
+        outside = tables.log_divide(host_beliefs, self.model.selected(hosts).log_values)
         model = source.extended(self.groups.keep.take(hosts), outside)
         members = self.groups.members.take(hosts).joined(Ragged.singletons(source.n_factors + np.arange(len(hosts))))
         contractions, hidden = Contractions(members, Ragged.empty(len(hosts))), self.hidden.take(hosts)
@@ -57,13 +60,31 @@ class Shrunk:
         expanded[source.states_of(hidden.items)] = program.evaluate(model.factors, job.deadline)
         return tables.normalised(expanded, source.state_ptr)
 
-    def spread(self, per_variable: Floats) -> Floats:
-        """Give each hidden variable the largest value among the core variables around it."""
+    def _spread(self, per_variable: Floats) -> Floats:
+        """Give each hidden variable the largest value among the variables around it."""
         spread = np.empty(self.source.n_variables)
         spread[self.variables] = per_variable
-        around = np.maximum.reduceat(per_variable[self.core.scopes.items], self.core.scopes.ptr[:-1])
+        around = np.maximum.reduceat(per_variable[self.model.scopes.items], self.model.scopes.ptr[:-1])
         spread[self.hidden.items] = around[self.hidden.owners]
         return spread
+
+    def lift(self, estimate: Estimate, kind: Kind, job: Job) -> Estimate:
+        account = estimate.noting(f"{len(self.hidden.items):,} variables were summed out exactly first.").account
+        with numbered_as(self.variables):
+            if kind is Kind.LOG_Z:
+                log_z = estimate.log_partition()
+                return Estimate(account, log_z=lambda: log_z)
+            assert estimate.on_factors is not None
+            host_beliefs = estimate.on_factors(self.hosts, job)
+
+        def joint(variables: Ints, job: Job) -> Floats | None:
+            if estimate.joint is None or not np.isin(variables, self.variables).all():
+                return None
+            return estimate.joint(self.variables.searchsorted(variables), job)
+
+        log_marginals = self._expand(estimate.log_marginals, host_beliefs, job)
+        indicator = None if estimate.indicator is None else self._spread(estimate.indicator)
+        return Estimate(account, log_marginals, indicator, joint=joint, nbytes=estimate.nbytes)
 
 
 class _Groups:

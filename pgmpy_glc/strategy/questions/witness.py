@@ -7,17 +7,17 @@ import numpy as np
 from pgmpy_glc.errors import Contradiction
 from pgmpy_glc.model.conditioning import allowed_states, supported_states
 from pgmpy_glc.native.arrays import Ints
-from pgmpy_glc.queries.marginals import Answer
 from pgmpy_glc.runtime.job import Job
+from pgmpy_glc.strategy.base import Answer
 
 _MAX_DEAD_ENDS = 5000
 
 
 def likeliest_states(answer: Answer) -> Ints:
     """Each variable's most probable state on its own."""
-    source = answer.problem.source
+    source = answer.case.model
     owners = np.arange(source.n_variables).repeat(source.cards)
-    return np.lexsort((-answer.log_marginals, owners))[source.state_ptr[:-1]] - source.state_ptr[:-1]
+    return np.lexsort((-answer.estimate.log_marginals, owners))[source.state_ptr[:-1]] - source.state_ptr[:-1]
 
 
 def find_witness(answer: Answer, first: list[int], job: Job) -> Ints | None:
@@ -25,13 +25,13 @@ def find_witness(answer: Answer, first: list[int], job: Job) -> Ints | None:
 
     Returns None on giving up, and raises `Contradiction` if there is no such assignment.
     """
-    source = answer.problem.source
+    source = answer.case.model
     if not source.has_zeros:
         return likeliest_states(answer)
     ptr, graph = source.state_ptr, source.graph
-    confidence = np.maximum.reduceat(answer.log_marginals, ptr[:-1])
+    confidence = np.maximum.reduceat(answer.estimate.log_marginals, ptr[:-1])
     order = list(dict.fromkeys([*first, *np.argsort(-confidence, kind="stable").tolist()]))
-    allowed = supported_states(source, allowed_states(source, answer.evidence))
+    allowed = supported_states(source, allowed_states(source, answer.case.evidence))
     trail: list[tuple[int, list[int], Ints]] = []  # position in the order, states not yet tried, states forbidden
     position, options, dead_ends = 0, None, 0
     while position < len(order):

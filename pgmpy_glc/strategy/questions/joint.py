@@ -3,19 +3,22 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 from functools import reduce
+from typing import NamedTuple
 
 import numpy as np
 
 from pgmpy_glc.errors import Contradiction, OutOfTime, TooLarge
+from pgmpy_glc.methods.estimate import Account
 from pgmpy_glc.model import tables
-from pgmpy_glc.model.conditioning import numbered_as
-from pgmpy_glc.native.arrays import Floats, Ints, ints
-from pgmpy_glc.planning.method import Method
-from pgmpy_glc.queries.marginals import Answer, infer
+from pgmpy_glc.model.factor_model import table_sizes
+from pgmpy_glc.native.arrays import Floats, Ints, Ragged, ints
 from pgmpy_glc.runtime.job import Job
+from pgmpy_glc.strategy.base import Answer, Case, Strategy
 
-MAX_RUNS = 2**14
+MAX_RUNS = 2**14  # of the chain rule; more would take hours
+_MAX_AXES = 64  # NumPy's limit
 
 
 class JointTooLarge(TooLarge):
@@ -29,18 +32,17 @@ def chain_runs(cards: Ints) -> float:
 
 
 class _Joiner:
-    def __init__(self, method: Method, job: Job) -> None:
-        self._method, self._job = method, job
+    def __init__(self, strategy: Strategy, job: Job) -> None:
+        self._strategy, self._job = strategy, job
         self.shortfalls: list[str] = []
 
     def joint(self, answer: Answer, variables: list[int]) -> Floats:
         """The table on ascending variables. Those of different components are independent."""
-        problem = answer.problem
-        index, labels = problem.index(), problem.model.components()[0]
+        index, labels = answer.reduced.index(), answer.reduced.model.components()[0]
         groups: dict[int, list[int]] = {}
         for variable in variables:
             groups.setdefault(labels[index[variable]] if index[variable] >= 0 else -1 - variable, []).append(variable)
-        cards = problem.source.cards
+        cards = answer.case.model.cards
         parts = [
             self._connected(answer, group).reshape([cards[v] if v in group else 1 for v in variables])
             for group in groups.values()
@@ -48,25 +50,17 @@ class _Joiner:
         return reduce(np.add, parts, np.zeros(()))
 
     def _connected(self, answer: Answer, variables: list[int]) -> Floats:
-        problem, solution = answer.problem, answer.solution
         if len(variables) == 1:
             return answer.log_marginal(variables[0])
         try:
-            with numbered_as(problem.variables):
-                covered = solution.joint(problem.index()[variables], self._job) if solution.joint else None
-            if covered is None:
-                return self._chain(answer, variables)
+            at_hand = answer.estimate.joint(ints(variables), self._job) if answer.estimate.joint else None
+            return self._chain(answer, variables) if at_hand is None else _normalised(at_hand)
         except OutOfTime:
             self.shortfalls.append("the time limit passed, so some variables of the joint were taken as independent")
             return reduce(np.add.outer, map(answer.log_marginal, variables))
-        states = [problem.states(variable) for variable in variables]
-        table = np.full(problem.source.cards[variables], -np.inf)
-        table[np.ix_(*states)] = _normalised(covered).reshape([len(each) for each in states])
-        return table
 
     def _chain(self, answer: Answer, variables: list[int]) -> Floats:
-        source = answer.problem.source
-        cards = source.cards[variables]
+        cards = answer.case.model.cards[variables]
         if chain_runs(cards) > MAX_RUNS:
             remedy = f"the chain rule would take {chain_runs(cards):.3g} runs"
             raise JointTooLarge("the joint of", variables, math.prod(cards.tolist()), remedy)
@@ -77,8 +71,8 @@ class _Joiner:
             if log_p > -np.inf:
                 self._job.deadline.check()
                 try:
-                    given = infer(self._method, source, {**answer.evidence, first: state}, self._job.quiet())
-                    self.shortfalls += given.shortfalls
+                    given = self._strategy.marginals(answer.case.given({first: state}), self._job.quiet(), ints(rest))
+                    self.shortfalls += given.account.shortfalls
                     table[state] = log_p + self.joint(given, rest)
                 except Contradiction:
                     continue
@@ -92,12 +86,21 @@ def _normalised(table: Floats) -> Floats:
     return tables.normalised(table.ravel(), ints([0, table.size])).reshape(table.shape)
 
 
-def log_joint(method: Method, answer: Answer, variables: Ints, job: Job) -> tuple[Floats, list[str]]:
-    """The joint with axes in the order of `variables`, and what fell short in the further runs that it took."""
+class Joint(NamedTuple):
+    log_table: Floats  # normalised, with axes in the order asked for
+    account: Account
+    marginals: Answer
+
+
+def joint_of(strategy: Strategy, case: Case, variables: Ints, job: Job) -> Joint:
+    size = table_sizes(case.model.cards, Ragged.single(variables))[0]
+    if len(variables) > 1 and (size > job.max_table_size or len(variables) > _MAX_AXES):
+        raise JointTooLarge("the joint of", variables, size, "")
+    answer = strategy.marginals(case, job, variables)
     if len(variables) == 1:
-        return answer.log_marginal(variables[0]), []
-    runs = min(chain_runs(answer.problem.source.cards[variables]), MAX_RUNS)
+        return Joint(answer.log_marginal(variables[0]), answer.account, answer)
+    runs = min(chain_runs(case.model.cards[variables]), MAX_RUNS)
     job.progress.begin("Joint")
-    joiner = _Joiner(method.shared_by(max(runs / 2, 1.0)), job)
-    table = joiner.joint(answer, sorted(variables.tolist()))
-    return _normalised(table).transpose(variables.argsort().argsort()), joiner.shortfalls
+    joiner = _Joiner(strategy.shared_by(max(runs / 2, 1.0)), job)
+    table = _normalised(joiner.joint(answer, sorted(variables.tolist()))).transpose(variables.argsort().argsort())
+    return Joint(table, replace(answer.account, shortfalls=(*answer.account.shortfalls, *joiner.shortfalls)), answer)

@@ -1,0 +1,86 @@
+"""Ordering the connected components whose exact inference an allowance pays for."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pgmpy_glc.contraction.compiling.compiler import compile_program
+from pgmpy_glc.contraction.compiling.records import Requests
+from pgmpy_glc.contraction.contractions import Contractions
+from pgmpy_glc.contraction.ordering import search
+from pgmpy_glc.contraction.ordering.slicing import Sliced, fit
+from pgmpy_glc.contraction.ordering.trees import Trees
+from pgmpy_glc.contraction.running.program import Program
+from pgmpy_glc.model.factor_model import FactorModel, shapes_only
+from pgmpy_glc.native.arrays import Flags, Ragged, ints
+from pgmpy_glc.runtime.job import CALL_COST, Job
+
+PASSES = 3  # all marginals cost one pass to the root and two back
+
+
+def component_contractions(model: FactorModel) -> tuple[Contractions, Ragged]:
+    """One contraction per connected component, and the variables of each."""
+    labels = model.components()[0]
+    count = int(labels.max(initial=-1)) + 1
+    members = Ragged.grouped(labels[model.scopes.items[model.scopes.ptr[:-1]]], count)
+    return Contractions(members, Ragged.empty(count)), Ragged.grouped(labels, count)
+
+
+def are_easy(model: FactorModel, contractions: Contractions, trees: Trees, allowance: float, job: Job) -> Flags:
+    """The contractions that cost little, or little more than reading their tables. They need no further search."""
+    reading = contractions.members.sums(model.sizes[contractions.members.items])
+    return (trees.cost <= np.maximum(min(CALL_COST, allowance), 16 * reading)) & (trees.width <= job.max_table_size)
+
+
+class Part(NamedTuple):
+    """Some components that run as one program: all the easy ones, or a single hard one."""
+
+    contractions: Contractions
+    variables: Ragged  # of each component
+    sliced: Sliced
+
+    def compile(self, model: FactorModel, requests: Requests, job: Job, *, recycle: bool = True) -> Program:
+        shapes = shapes_only(self.sliced.cards, model.scopes)
+        return compile_program(shapes, self.contractions, self.sliced.trees, requests, job, recycle=recycle)
+
+    def n_slices(self, model: FactorModel) -> float:
+        return float(np.prod(model.cards[self.sliced.variables], dtype=np.float64))
+
+
+class Ordering(NamedTuple):
+    """It serves every kind of question, so that all are exact if one is."""
+
+    parts: list[Part]
+    solved: Flags  # per variable
+
+    @property
+    def nbytes(self) -> int:
+        return sum(24 * len(part.contractions.members.items) + 8 * len(self.solved) for part in self.parts)
+
+
+def _order(model: FactorModel, allowance: float, job: Job) -> Ordering:
+    contractions, variables = component_contractions(model)
+    trees = search.good_trees(model.factors, contractions, job.max_table_size, job.deadline, PASSES)
+    left, parts = allowance / PASSES, []
+    easy = are_easy(model, contractions, trees, left, job)
+    if len(rows := np.flatnonzero(easy)):
+        some, their_trees = search.take(contractions, trees, rows)
+        parts.append(Part(some, variables.take(rows), Sliced.whole(their_trees, model.cards)))
+    for row in sorted(np.flatnonzero(~easy).tolist(), key=trees.cost.__getitem__):
+        contraction, tree = search.take(contractions, trees, ints([row]))
+        sliced = fit(model.factors, contraction, tree, left, job)
+        left -= left / 2 if sliced is None else sliced.cost  # a failed search is not free
+        if sliced is not None:
+            parts.append(Part(contraction, variables.take(ints([row])), sliced))
+    solved = np.zeros(model.n_variables, np.bool_)
+    for part in parts:
+        solved[part.variables.items] = True
+    return Ordering(parts, solved)
+
+
+def order_components(model: FactorModel, allowance: float, job: Job) -> Ordering:
+    """As many components as `allowance` pays all marginals of, cheapest first. It needs no tables."""
+    key = "ordering", model.structure, allowance, job.max_table_size
+    return job.plans.get(key, lambda: _order(model, allowance, job), lambda ordering: ordering.nbytes)

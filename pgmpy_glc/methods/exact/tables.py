@@ -1,0 +1,64 @@
+"""Exact tables on some kept variables: joints, and what is left when others are summed out."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pgmpy_glc.contraction.compiling.compiler import compile_program, keep_requests
+from pgmpy_glc.contraction.contractions import Contractions
+from pgmpy_glc.contraction.ordering import search
+from pgmpy_glc.contraction.ordering.slicing import Sliced, fit
+from pgmpy_glc.contraction.running.program import Program
+from pgmpy_glc.contraction.running.slices import sum_slices
+from pgmpy_glc.methods.exact.components import are_easy
+from pgmpy_glc.model.factor_model import FactorModel, shapes_only, table_sizes
+from pgmpy_glc.native.arrays import Floats, Ints, Ragged, ints, offsets, spans
+from pgmpy_glc.runtime.job import Job
+
+
+class TablesPlan(NamedTuple):
+    """It depends on the model's structure alone."""
+
+    parts: list[tuple[Ints, Program, Ints]]  # which contractions, their program, and the variables that it clamps
+    sizes: Ints
+    cost: float
+
+    def evaluate(self, model: FactorModel, job: Job) -> Floats:
+        """Each contraction's table on the variables that it keeps, end to end."""
+        ptr = offsets(self.sizes)
+        log_values = np.empty(ptr[-1])
+        for rows, program, clamped in self.parts:
+            log_values[spans(ptr[rows], self.sizes[rows])] = sum_slices(program, model.factors, clamped, job)[0]
+        return log_values
+
+
+def plan_tables(model: FactorModel, contractions: Contractions, allowance: float, job: Job) -> TablesPlan | None:
+    """None if the tables are too large, or cost more than `allowance`."""
+    sizes = table_sizes(model.cards, contractions.keep)
+    if sizes.max(initial=0) > job.max_table_size:
+        return None
+    trees = search.good_trees(model.factors, contractions, job.max_table_size, job.deadline)
+    easy = are_easy(model, contractions, trees, allowance, job)
+    rows = np.flatnonzero(easy)
+    orders = [(rows, Sliced.whole(search.take(contractions, trees, rows)[1], model.cards))] if len(rows) else []
+    for row in np.flatnonzero(~easy)[:, None]:
+        sliced = fit(model.factors, *search.take(contractions, trees, row), allowance, job)
+        if sliced is None:
+            return None
+        orders.append((row, sliced))
+        allowance -= sliced.cost
+    parts = []
+    for rows, sliced in orders:
+        some, shapes = contractions.take(rows), shapes_only(sliced.cards, model.scopes)
+        parts.append((rows, compile_program(shapes, some, sliced.trees, keep_requests(some), job), sliced.variables))
+    return TablesPlan(parts, ints(sizes), sum(sliced.cost for _, sliced in orders))
+
+
+def exact_joint(model: FactorModel, allowance: float, variables: Ints, job: Job) -> Floats | None:
+    """The joint of ascending variables of one component, not normalised; None if it costs more than `allowance`."""
+    labels = model.components()[0]
+    members = np.flatnonzero(model.factors_on(labels == labels[variables[0]]))
+    plan = plan_tables(model, Contractions(Ragged.single(members), Ragged.single(variables)), allowance, job)
+    return None if plan is None else plan.evaluate(model, job)

@@ -1,1 +1,0 @@
-"""What "auto" means: simplification, budgets, the ladder of methods and the printable plan."""

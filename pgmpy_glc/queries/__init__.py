@@ -1,1 +1,0 @@
-"""Questions about an integer-indexed model, answered with runs of a method."""

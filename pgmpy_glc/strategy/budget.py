@@ -1,0 +1,47 @@
+"""The budget of one query, and the shares of it and of the time limit that each stage gets."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from pgmpy_glc.runtime.job import FAST_SECONDS, Job
+
+# Shares of the time that is left. More for a stage makes it likelier to finish, and leaves less if it does not.
+ORDERING_TIME = 0.3
+EXACT_TIME = 0.85
+SHRINKING_TIME = 0.3
+RESERVE_TIME = 0.25  # at most, for BP in case a named method gets nowhere
+
+BP_SHARE = 0.2  # of the approximate budget: sweeps beyond that seldom settle
+LIFTING_SECONDS = 1e-5  # per factor or variable: kept back from a time limit, to carry the answer back
+_TIME_USED = 0.95  # of the limit; the rest is for the work in hand when it passes
+
+
+@dataclass(frozen=True)
+class Budget:
+    """In operations, not seconds, so that a model gets the same answer on any machine.
+
+    Both trade the seconds of a hard model against its error, and were set by `benchmarks/uai.py`.
+    """
+
+    approximate: float = 8e9
+    exact: float = 2e10  # more, since an exact answer is worth waiting for and its tasks run side by side
+
+    @staticmethod
+    def for_seconds(seconds: float | None) -> Budget:
+        """Rather more than a fast machine can do in that time; the deadline does the rest."""
+        return Budget() if seconds is None else Budget(3e9 * seconds, seconds / FAST_SECONDS)
+
+    def over(self, runs: float) -> Budget:
+        return Budget(self.approximate / runs, self.exact / runs)
+
+
+def working_seconds(time_limit: float | None, n_variables: int) -> float | None:
+    """What is left of the user's limit once the results have been allowed for."""
+    if time_limit is None:
+        return None
+    return max(_TIME_USED * time_limit - LIFTING_SECONDS * n_variables, 0.5 * time_limit)
+
+
+def share_of_time(job: Job, share: float) -> Job:
+    return job.within(share * job.deadline.remaining)

@@ -1,0 +1,142 @@
+"""The ladder: loop corrections with ever larger regions and local cavities, and which rung to believe."""
+
+from __future__ import annotations
+
+import math
+from functools import cached_property, partial
+
+from pgmpy_glc.errors import OutOfTime
+from pgmpy_glc.methods.base import Kind, Method, Offer, Problem
+from pgmpy_glc.methods.estimate import Estimate
+from pgmpy_glc.methods.glc.cavities.pieces import MEMBER_COST
+from pgmpy_glc.methods.glc.method import GLCSettings
+from pgmpy_glc.methods.glc.rung import Prepared, Rung, Rungs
+from pgmpy_glc.methods.glc.schemes import Scheme, rich_scheme
+from pgmpy_glc.native.arrays import Floats
+from pgmpy_glc.runtime.job import FAST_SECONDS, Job
+from pgmpy_glc.strategy.budget import Budget
+
+# Set on the grids and regular graphs of `benchmarks/trust.py` and `benchmarks/uai.py`.
+_FIRST_BALLS = (24, 8)  # variables; the smaller is for models that cannot afford the larger
+_GROWTHS = (2.5, 1.5)  # from rung to rung: larger steps waste less on early rungs, but leave more unspent at the end
+_BLOCKS = (2**14, 2**10, 2**7, 2**4)  # the most states of a perimeter in one table: more see more loops, and cost more
+_COST_PER_VARIABLE = 3e5  # that the first rung may spend whatever the allowance, since its cost is linear
+# Shares of the allowance: below the first, whole cavities are worth starting with; then those of the first rung, of
+# overlapping regions' own overhead, and of any later rung.
+_TRIFLE, _FIRST_SHARE, _RICH_SHARE, _RUNG_SHARE = 0.03, 0.2, 0.3, 0.8
+# Clamped BP can do worse in a larger ball. A rung that uses it is not adopted if its regions disagree so much more
+# than those of the last rung; larger regions disagree more even when they are more accurate.
+_WORSE, _WORSE_IF_RICHER = 1.5, 10.0
+
+
+def _disagreement(estimate: Estimate) -> Floats:
+    assert estimate.indicator is not None
+    return estimate.indicator
+
+
+class Ladder(Method):
+    """Its answer is that of the last rung that converged; if none did, the regions' beliefs before any sweep.
+
+    With `insist`, the first rung is offered whatever it costs: the user named its regions.
+    """
+
+    answers = frozenset({Kind.MARGINALS})
+
+    def __init__(self, problem: Problem, settings: GLCSettings, *, insist: bool = False) -> None:
+        super().__init__(problem)
+        self._settings, self._insist = settings, insist
+        self._offered: list[Rung] = []
+        self._rich: Scheme | None = None
+        self._may_enrich, self._finished = settings.regions == "auto", False
+        self._best: Estimate | None = None
+        self._adopted: Scheme | None = None  # of the last rung that converged
+        self._notes: list[str] = []
+
+    @cached_property
+    def _rungs(self) -> Rungs:
+        return Rungs(self.model, self.problem.bp_run().messages if self.problem.bp else None)
+
+    def _first(self, allowance: float, job: Job) -> Rung | None:
+        plain, n = self._settings.scheme(self.problem, job), self.model.n_variables
+        allowance = min(allowance, Budget().approximate)  # a long time limit buys further rungs, not a dearer start
+        if n * n * MEMBER_COST < _TRIFLE * allowance and (
+            whole := self._rungs.fit(plain, n, _BLOCKS[:1], _TRIFLE * allowance, job)
+        ):
+            return whole
+        share = max(_FIRST_SHARE * allowance, _COST_PER_VARIABLE * n)
+        rung = next(filter(None, (self._rungs.fit(plain, size, _BLOCKS, share, job) for size in _FIRST_BALLS)), None)
+        if rung is None and self._insist:
+            return self._rungs.fit(plain, _FIRST_BALLS[-1], _BLOCKS[-1:], allowance, job, force=True)
+        return rung
+
+    def _following(self, allowance: float, job: Job) -> Rung | None:
+        first, last, n, settings = self._offered[0], self._offered[-1], self.model.n_variables, self._settings
+        if self._may_enrich:
+            self._rich = rich_scheme(self.model, settings.overlap, settings.loop_length, _RICH_SHARE * allowance, job)
+            self._may_enrich = False
+        scheme, size = self._rich or first.scheme, min(last.recipe.ball.max_variables, n)
+        sizes = [size * growth for growth in _GROWTHS] if size < n else []
+        if scheme is not last.scheme and (size < n or scheme is self._rich):
+            sizes.append(size)
+        blocks = _BLOCKS[:1] if self._rich else [block for block in _BLOCKS if block >= first.recipe.max_block]
+        for each in sizes:
+            if rung := self._rungs.fit(scheme, each, blocks, _RUNG_SHARE * allowance, job):
+                return rung
+        if self._rich is None or last.scheme is self._rich:
+            return None
+        self._rich = None
+        return self._following(allowance, job)
+
+    def offer(self, allowance: float, job: Job) -> Offer | None:
+        if self._finished:
+            return None
+        job.deadline.check()
+        rung = self._following(allowance, job) if self._offered else self._first(allowance, job)
+        searched, self.spent = self._rungs.spent - self.spent, self._rungs.spent
+        if rung is None:
+            return None
+        self._offered.append(rung)
+        steps = (f"{rung.name}: about {rung.cost:.1e} operations.",)
+        run = partial(self._run, rung, allowance - searched)
+        return Offer(rung.name, rung.cost, run, rung.largest_table, rung.scheme.cover.regions.lists, steps=steps)
+
+    def _run(self, rung: Rung, allowance: float, job: Job) -> Estimate | None:
+        if FAST_SECONDS * rung.cost > job.deadline.remaining:
+            raise OutOfTime
+        is_plain, forced = rung.scheme is self._offered[0].scheme, self._insist and len(self._offered) == 1
+        limit = math.inf if forced else max(rung.cost, allowance)
+        if prepared := self._rungs.prepare(rung, limit, job, smaller_blocks=is_plain):
+            estimate = prepared.corrector.run(rung.name, 0.5 * (allowance - prepared.corrector.spent))
+            self._rungs.spent += max(prepared.corrector.spent, rung.cost)
+            if estimate.account.converged:
+                self._consider(rung, estimate, prepared.dependable, job.tol)
+            else:
+                job.deadline.check()
+                self._set_aside(rung, estimate, prepared)
+        else:
+            self._finished, self._rich = is_plain, None
+        self.spent = self._rungs.spent
+        return self._best and self._best.noting(*self._notes)
+
+    def _consider(self, rung: Rung, estimate: Estimate, dependable: bool, tol: float) -> None:
+        if self._adopted and self._best and not dependable:
+            tolerated = _WORSE if self._adopted is rung.scheme else _WORSE_IF_RICHER
+            if _disagreement(estimate).mean() > tolerated * _disagreement(self._best).mean():
+                self._notes.append(f"{rung.name} was set aside: its regions disagreed more.")
+                self._finished = True
+                return
+        self._best, self._adopted = estimate, rung.scheme
+        settled = dependable and len(self._offered) > 1 and _disagreement(estimate).max() < tol
+        self._finished = estimate.account.exact or settled
+
+    def _set_aside(self, rung: Rung, unsettled: Estimate, prepared: Prepared) -> None:
+        account, self._rich = unsettled.account, None
+        if self._adopted or (self._best and not prepared.dependable):
+            self._notes.append(f"{account.shortfalls[0]}.")
+            return
+        self._best = prepared.corrector.uncorrected(f"{rung.name} without sweeps")
+        if not self._best.account.exact:
+            shortfall = f"{account.shortfalls[0]}, so these are its beliefs before any sweep"
+            self._best = self._best.recounted(
+                residuals=account.residuals, residual=account.residual, shortfalls=(shortfall,)
+            )

@@ -1,0 +1,1 @@
+"""One file per kind of question, with what is done when no method answers it directly."""

@@ -1,0 +1,70 @@
+"""Dropping what cannot affect a question: barren factors, and components that hold none of its variables."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pgmpy_glc.contraction.ordering.search import greedy
+from pgmpy_glc.methods.exact.components import component_contractions
+from pgmpy_glc.model.factor_model import FactorModel
+from pgmpy_glc.native.arrays import Flags, Ints, Ragged, ints
+from pgmpy_glc.runtime.clock import Deadline
+from pgmpy_glc.runtime.job import CALL_COST, Job
+
+# Published networks round their tables, so columns sum to one only to about this.
+_BARREN_TOLERANCE = 1e-6
+_SMALL_MODEL = 3000  # factors; in a larger model, finding out whether it is cheap costs more than pruning it
+_MIN_GAIN = 0.1  # the share of the variables that must go; else one run on the whole serves later questions too
+
+
+class Pruned(NamedTuple):
+    model: FactorModel
+    variables: Ints  # the old number of each
+    log_constant: float  # what the barren factors sum to
+
+
+def _is_cheap(model: FactorModel, job: Job) -> bool:
+    def measure() -> bool:
+        trees = greedy(model.factors, component_contractions(model)[0], Deadline())
+        return bool(trees.cost.sum() <= CALL_COST and trees.width.max(initial=0) <= job.max_table_size)
+
+    key = "is cheap", model.structure, job.max_table_size
+    return model.n_factors <= _SMALL_MODEL and job.plans.get(key, measure, lambda _: 0)
+
+
+def _without_barren(model: FactorModel, needed: Flags) -> Pruned:
+    """Peel off each factor that sums to a constant over a variable that nothing else needs."""
+    kept, degree = np.ones(model.n_factors, np.bool_), model.graph.edges.lengths.tolist()
+    summed, log_constant = np.zeros(model.n_variables, np.bool_), 0.0
+    leaves = np.flatnonzero(~needed & (model.graph.edges.lengths == 1)).tolist()
+    while leaves:
+        leaf = leaves.pop()
+        for factor in filter(kept.__getitem__, model.factor_lists[leaf]):
+            scope = model.scope_lists[factor]
+            sums = np.logaddexp.reduce(model.log_table(factor), axis=scope.index(leaf))
+            if sums.min() > -np.inf and np.ptp(sums) <= _BARREN_TOLERANCE:
+                kept[factor], summed[leaf], log_constant = False, True, log_constant + float(sums.mean())
+                for variable in scope:
+                    degree[variable] -= 1
+                    if degree[variable] == 1 and not needed[variable]:
+                        leaves.append(variable)
+    bare = np.flatnonzero((ints(degree) == 0) & ~summed)
+    fertile = model.selected(np.flatnonzero(kept)).extended(Ragged.singletons(bare), np.zeros(model.cards[bare].sum()))
+    return Pruned(*fertile.compacted(), log_constant)
+
+
+def prune(model: FactorModel, wanted: Ints, job: Job, *, keep_components: bool) -> Pruned | None:
+    """A model with the same posterior on `wanted`; None if the whole is cheap, or little would go."""
+    most_left = (1 - _MIN_GAIN) * model.n_variables
+    if len(wanted) >= most_left or _is_cheap(model, job):
+        return None
+    needed = np.zeros(model.n_variables, np.bool_)
+    needed[wanted] = True
+    fertile, variables, log_constant = _without_barren(model, needed)
+    if not keep_components:
+        labels = fertile.components()[0]
+        fertile, relevant = fertile.part(np.isin(labels, labels[needed[variables]]))
+        variables = variables[relevant]
+    return Pruned(fertile, variables, log_constant) if len(variables) <= most_left else None

@@ -1,0 +1,91 @@
+"""The first step for every question: conditioning on the evidence, and pruning."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from pgmpy_glc.errors import Contradiction
+from pgmpy_glc.methods.base import Kind, Question
+from pgmpy_glc.methods.estimate import Estimate
+from pgmpy_glc.model.conditioning import Conditioned, condition, numbered_as
+from pgmpy_glc.model.factor_model import FactorModel
+from pgmpy_glc.native.arrays import Floats, Ints, ints
+from pgmpy_glc.runtime.job import Job
+from pgmpy_glc.strategy.simplify.pruning import prune
+
+
+@dataclass(frozen=True)
+class Reduced(Conditioned):
+    """What a lifted estimate says about a variable that was pruned means nothing."""
+
+    pruned: bool = False
+
+    @staticmethod
+    def conditioned(model: FactorModel, evidence: Mapping[int, int], *, propagate: bool) -> Reduced:
+        left = condition(model, evidence, propagate=propagate)
+        if left.log_constant == -np.inf:
+            raise Contradiction(evidence)
+        return Reduced(**vars(left))
+
+    @property
+    def nbytes(self) -> int:
+        return 8 * self.model.log_values.nbytes
+
+    def translated(self, question: Question) -> Question:
+        """The question in the numbers of `model`, without the variables whose state is known."""
+        if question.variables is None:
+            return question
+        numbers = self.index()[question.variables]
+        numbers = np.sort(numbers[numbers >= 0])
+        return Question(question.kind, None if len(numbers) == self.model.n_variables else numbers)
+
+    def pruned_for(self, question: Question, job: Job) -> Reduced:
+        is_sum = question.kind is Kind.LOG_Z
+        wanted = ints([]) if is_sum else self.translated(question).variables
+        smaller = None if wanted is None else prune(self.model, wanted, job, keep_components=is_sum)
+        if smaller is None:
+            return self
+        variables, log_constant = self.variables[smaller.variables], self.log_constant + smaller.log_constant
+        return Reduced(self.source, self.allowed, smaller.model, variables, log_constant, pruned=True)
+
+    def _per_variable(self, values: np.ndarray) -> np.ndarray:
+        lifted = np.zeros(self.source.n_variables, values.dtype)
+        lifted[self.variables] = values
+        return lifted
+
+    def _lift_states(self, states: Ints) -> Ints:
+        positions, starts = np.flatnonzero(self.allowed), self.source.state_ptr[:-1]
+        return positions[positions.searchsorted(starts) + self._per_variable(states)] - starts
+
+    def _lift_joint(self, estimate: Estimate, variables: Ints, job: Job) -> Floats | None:
+        with numbered_as(self.variables):
+            values = estimate.joint(self.index()[variables], job) if estimate.joint else None
+        if values is None:
+            return None
+        states = [self.states(variable) for variable in variables]
+        table = np.full(self.source.cards[variables], -np.inf)
+        table[np.ix_(*states)] = values.reshape([len(each) for each in states])
+        return table.ravel()
+
+    def _lift_log_z(self, estimate: Estimate) -> float:
+        with numbered_as(self.variables):
+            return self.log_constant + estimate.log_partition()
+
+    def lift(self, estimate: Estimate, kind: Kind) -> Estimate:
+        if kind is Kind.MAXIMUM:
+            return Estimate(estimate.account, states=self._lift_states(estimate.states))
+        log_z = partial(self._lift_log_z, estimate) if estimate.log_z else None
+        if kind is Kind.LOG_Z:
+            return Estimate(estimate.account, log_z=log_z, nbytes=estimate.nbytes)
+        return Estimate(
+            estimate.account,
+            self.lift_marginals(estimate.log_marginals),
+            None if estimate.indicator is None else self._per_variable(estimate.indicator),
+            log_z,
+            joint=partial(self._lift_joint, estimate),
+            nbytes=estimate.nbytes,
+        )

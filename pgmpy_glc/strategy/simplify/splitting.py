@@ -1,0 +1,44 @@
+"""Setting aside the components that have been answered."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pgmpy_glc.methods.base import Kind
+from pgmpy_glc.methods.estimate import Estimate
+from pgmpy_glc.model.conditioning import numbered_as
+from pgmpy_glc.model.factor_model import FactorModel
+from pgmpy_glc.native.arrays import Flags, Floats, Ints
+from pgmpy_glc.runtime.job import Job
+
+
+class Remainder(NamedTuple):
+    source: FactorModel
+    model: FactorModel
+    variables: Ints  # the source's number of each
+
+    @staticmethod
+    def of(source: FactorModel, answered: Flags) -> Remainder:
+        return Remainder(source, *source.part(~answered))
+
+    def lift(self, estimate: Estimate, answered: Estimate, kind: Kind) -> Estimate:
+        """Join an estimate for the remainder with the exact one for the other components."""
+        account = estimate.noting(*answered.account.notes).account
+        if kind is Kind.LOG_Z:
+            with numbered_as(self.variables):
+                log_z = answered.log_partition() + estimate.log_partition()
+            return Estimate(account, log_z=lambda: log_z)
+        log_marginals, indicator = answered.log_marginals.copy(), None
+        log_marginals[self.source.states_of(self.variables)] = estimate.log_marginals
+        if estimate.indicator is not None:
+            indicator = np.zeros(self.source.n_variables)
+            indicator[self.variables] = estimate.indicator
+
+        def joint(variables: Ints, job: Job) -> Floats | None:
+            if variables[0] not in self.variables:
+                return answered.joint(variables, job) if answered.joint else None
+            return estimate.joint(self.variables.searchsorted(variables), job) if estimate.joint else None
+
+        return Estimate(account, log_marginals, indicator, joint=joint, nbytes=estimate.nbytes)
