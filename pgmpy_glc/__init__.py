@@ -4,6 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from pgmpy_glc.errors import ConvergenceWarning, ImpossibleEvidenceError, TableSizeError
+from pgmpy_glc.migration import register_gone_modules
 
 if TYPE_CHECKING:
     from pgmpy_glc.inference import (
@@ -29,6 +30,8 @@ __all__ = [
     "TableSizeError",
     "TreeEPInference",
 ]
+
+register_gone_modules()
 
 
 def __getattr__(name: str) -> Any:

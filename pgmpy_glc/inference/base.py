@@ -17,14 +17,16 @@ from pgmpy.models import DiscreteBayesianNetwork
 from pgmpy_glc.inference import arguments, options, reporting
 from pgmpy_glc.inference.pgmpy_base import Inference
 from pgmpy_glc.inference.posterior import Posterior
+from pgmpy_glc.io.catalog import Catalog
 from pgmpy_glc.io.from_pgmpy import convert
 from pgmpy_glc.methods.exact.rows import UNOBSERVED
-from pgmpy_glc.model.factor_model import digest
+from pgmpy_glc.model.factor_model import FactorModel, digest
 from pgmpy_glc.native.arrays import Ragged, ints
 from pgmpy_glc.runtime.cache import Cache
 from pgmpy_glc.runtime.clock import Deadline
 from pgmpy_glc.runtime.job import DEFAULT_MAX_TABLE_SIZE, Job
 from pgmpy_glc.runtime.progress import Progress
+from pgmpy_glc.stored import Stored
 from pgmpy_glc.strategy.base import Case, Strategy
 from pgmpy_glc.strategy.budget import Budget, working_seconds
 from pgmpy_glc.strategy.plan import Plan
@@ -37,8 +39,10 @@ NamedEvidence = Mapping[Hashable, Any] | None
 VirtualEvidence = Iterable[DiscreteFactor] | None
 
 
-class Engine(Inference):
+class Engine(Stored, Inference):
     """The base of this package's engines. They work on a copy of the model's tables, taken when they are built."""
+
+    _INTERNAL = ("_limits", "_time_limit", "_settings", "_factor_model", "_catalog", "_answers", "_plans", "_strategy")
 
     def __init__(
         self,
@@ -62,6 +66,25 @@ class Engine(Inference):
 
     def _start_caches(self) -> None:
         self._answers, self._plans = Cache(max_entries=256), Cache(max_entries=128)  # a query takes two of each
+
+    def _to_plain(self) -> dict[str, Any]:
+        model = self._factor_model
+        return {
+            "limits": self._limits,
+            "time_limit": self._time_limit,
+            "settings": self._settings,
+            "tables": (model.cards, *model.scopes, model.log_values),
+            "names": self._catalog.names,
+            "states": self._catalog.states,
+        }
+
+    def _from_plain(self, data: dict[str, Any]) -> None:
+        self._limits, self._time_limit, self._settings = data["limits"], data["time_limit"], data["settings"]
+        # joblib maps large arrays read-only into its workers, and numba would compile every kernel again for those.
+        cards, scope_ptr, scope_items, log_values = map(np.array, data["tables"])
+        self._factor_model = FactorModel(cards, Ragged(scope_ptr, scope_items), log_values)
+        self._catalog = Catalog(data["names"], data["states"])
+        self._start_caches()
 
     def _choose_strategy(self, budget: Budget) -> Strategy:
         raise NotImplementedError

@@ -4,15 +4,18 @@ from __future__ import annotations
 
 from collections.abc import Hashable
 from functools import cached_property
+from itertools import accumulate
+from typing import Any
 
 import numpy as np
 from pgmpy.factors.discrete import DiscreteFactor
 
 from pgmpy_glc.io.catalog import Catalog
+from pgmpy_glc.stored import Stored
 from pgmpy_glc.strategy.base import Answer
 
 
-class Posterior:
+class Posterior(Stored):
     """All that one run found out. Engines make these; see ``posterior``.
 
     Attributes
@@ -36,21 +39,35 @@ class Posterior:
         What was simplified, and what was tried and set aside.
     """
 
+    _INTERNAL = ("_catalog", "_probabilities", "_unobserved", "_indicator")
+
     def __init__(self, answer: Answer, catalog: Catalog) -> None:
         account, estimate = answer.account, answer.estimate
         self.method, self.exact, self.converged = account.method, bool(account.exact), account.converged
         self.iterations, self.residual = len(account.residuals), float(account.residual)
         self.residual_history, self.unconverged_cavities = account.residuals, int(account.unconverged_cavities)
         self.notes = (*account.notes, *(f"{shortfall}." for shortfall in account.shortfalls))
-        self._catalog, self._state_ptr = catalog, answer.case.model.state_ptr
-        self._probabilities = np.exp(estimate.log_marginals)
+        self._catalog, self._probabilities = catalog, np.exp(estimate.log_marginals)
         self._unobserved = [variable for variable in range(len(catalog.names)) if variable not in answer.case.evidence]
         self._indicator = np.zeros(len(catalog.names)) if account.exact else estimate.indicator
+
+    def _to_plain(self) -> dict[str, Any]:
+        return {
+            "names": self._catalog.names,
+            "states": self._catalog.states,
+            "probabilities": self._probabilities,
+            "unobserved": self._unobserved,
+            "indicator": self._indicator,
+        }
+
+    def _from_plain(self, data: dict[str, Any]) -> None:
+        self._catalog, self._unobserved = Catalog(data["names"], data["states"]), data["unobserved"]
+        self._probabilities, self._indicator = data["probabilities"], data["indicator"]
 
     @cached_property
     def marginals(self) -> dict[Hashable, DiscreteFactor]:
         """The probabilities of each unobserved variable's states."""
-        catalog, ptr = self._catalog, self._state_ptr.tolist()
+        catalog, ptr = self._catalog, [0, *accumulate(map(len, self._catalog.states))]
         return {
             catalog.names[v]: catalog.factor([v], self._probabilities[ptr[v] : ptr[v + 1]].copy())
             for v in self._unobserved

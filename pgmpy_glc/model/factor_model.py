@@ -49,9 +49,6 @@ class FactorModel:
     """
 
     def __init__(self, cards: Ints, scopes: Ragged, log_values: Floats) -> None:
-        if not all(type(array) is np.ndarray and array.flags.writeable for array in (cards, *scopes, log_values)):
-            # joblib maps large arrays read-only into its workers, and numba would compile every kernel again for those.
-            cards, scopes, log_values = np.array(cards), Ragged(*map(np.array, scopes)), np.array(log_values)
         self.cards, self.scopes, self.log_values = cards, scopes, log_values
         self.table_ptr = offsets(table_sizes(cards, scopes))
         self.n_variables, self.n_factors = len(cards), scopes.n_rows

@@ -5,9 +5,11 @@ from __future__ import annotations
 from collections.abc import Hashable
 from dataclasses import dataclass, field
 
+from pgmpy_glc.stored import Stored
+
 
 @dataclass(frozen=True)
-class Plan:
+class Plan(Stored):
     """What an engine would run for some evidence. Print it.
 
     Attributes

@@ -1,0 +1,70 @@
+"""Reading pickles of format 1, which name the internal classes of that release and hold their attributes.
+
+A class that such a pickle names must stay importable under that name: when one moves, list it in `_GONE`.
+"""
+
+import sys
+from importlib import import_module
+from types import ModuleType
+from typing import Any
+
+
+class _Attributes:
+    """Stands in for a class of which only the attributes are read."""
+
+
+# For each module that is gone: where its classes are now, or None for a stand-in.
+_GONE: dict[str, dict[str, str | None]] = {
+    "kernels": {},
+    "kernels.layout": {"Ragged": "native.arrays"},
+    "planning": {},
+    "planning.default": {"Default": None},
+    "planning.method": {"Budget": None},
+    "planning.named": dict.fromkeys(["LoopCorrection", "LoopyBP", "ClusterVariation", "TreeEP"]),
+    "planning.plan": {"Plan": "strategy.plan"},
+}
+
+
+class _GoneModule(ModuleType):
+    """It imports nothing until a pickle asks for a class."""
+
+    __path__: list[str] = []  # noqa: RUF012
+
+    def __getattr__(self, name: str) -> Any:
+        classes = _GONE[self.__name__.partition(".")[2]]
+        if name not in classes:
+            raise AttributeError(name)
+        return _Attributes if classes[name] is None else getattr(import_module(f"pgmpy_glc.{classes[name]}"), name)
+
+
+def register_gone_modules() -> None:
+    for name in _GONE:
+        sys.modules.setdefault(f"pgmpy_glc.{name}", _GoneModule(f"pgmpy_glc.{name}"))
+
+
+def _engine(state: dict[str, Any]) -> dict[str, Any]:
+    job, model, settings = state.pop("_job"), state.pop("_factor_model"), vars(state.pop("_method"))
+    del state["_budget"], state["_answers"], settings["budget"]
+    if settings.keys() == {"overlap", "loop_length"}:  # the default
+        settings.update(regions="auto", cavity="auto", cavity_radius=3)
+    elif "cavity" in settings and settings["regions"] is None:  # LCBP
+        settings = {name: settings[name] for name in ("cavity", "cavity_radius")}
+    return {
+        "limits": {name: getattr(job, name) for name in ("tol", "max_iter", "damping", "max_table_size", "n_jobs")},
+        "time_limit": state.pop("_time_limit"),
+        "settings": settings,
+        "tables": (model.cards, *model.scopes, model.log_values),
+    }
+
+
+def from_format_1(state: dict[str, Any]) -> dict[str, Any]:
+    """The state of an engine, a posterior or a plan in format 2."""
+    state, data = dict(state), {}
+    if "_job" in state:
+        data = _engine(state)
+    elif "_probabilities" in state:
+        data = {name: state.pop(f"_{name}") for name in ("probabilities", "unobserved", "indicator")}
+        del state["_state_ptr"]
+    if catalog := state.pop("_catalog", None):
+        data.update(names=catalog.names, states=catalog.states)
+    return {"data": data, "attributes": state}
