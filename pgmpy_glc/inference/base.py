@@ -60,6 +60,7 @@ class Engine(Stored, Inference):
         self._settings: dict[str, Any] = {}  # the options of a subclass, as plain data
         self._time_limit = options.seconds(time_limit)
         self._factor_model, self._catalog = convert(model)
+        self._limits["max_table_size"] = max(self._limits["max_table_size"], int(self._factor_model.cards.max()))
         self.model, self.variables = model, list(self._catalog.names)
         self.cardinality = dict(zip(self.variables, self._factor_model.cards.tolist(), strict=True))
         self._start_caches()
@@ -99,8 +100,7 @@ class Engine(Stored, Inference):
 
     def _job(self, seconds: float | None, show_progress: bool) -> Job:
         progress = Progress(show_progress and config.SHOW_PROGRESS)
-        job = Job(**self._limits, deadline=Deadline(seconds), progress=progress, plans=self._plans)
-        return replace(job, max_table_size=max(job.max_table_size, int(self._factor_model.cards.max())))
+        return Job(**self._limits, deadline=Deadline(seconds), progress=progress, plans=self._plans)
 
     @contextmanager
     def _asking(

@@ -5,7 +5,7 @@ pgmpy's `check_model` takes seconds on a large model, and lets bad entries throu
 
 from __future__ import annotations
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from typing import Any
 
 import numpy as np
@@ -92,45 +92,48 @@ def table_of(factor: DiscreteFactor) -> Floats:
     return factor.values if isinstance(factor.values, np.ndarray) else np.asarray(compat_fns.to_numpy(factor.values))
 
 
-def _shaped(factor: DiscreteFactor) -> Floats:
-    table = table_of(factor)
-    return table if table.ndim == len(factor.variables) else table.reshape(tuple(factor.cardinality))
+class _Aligner:
+    """Puts tables' axes into one order per variable: that of the first factor that names its states."""
 
+    def __init__(self) -> None:
+        self.states: dict[Hashable, list[Any]] = {}
+        self.matcher = StateMatcher()
+        self._nameless: set[Hashable] = set()  # variables that no factor has given even numbers for
 
-def _variables_states(factors: list[DiscreteFactor]) -> dict[Hashable, list[Any]]:
-    """From the first factor that names them; 0 to k - 1 if none does."""
-    states: dict[Hashable, list[Any]] = {}
-    for factor in factors:
-        for variable in factor.variables:
-            own, known = factor.state_names.get(variable), states.get(variable)
+    def aligned(self, factor: DiscreteFactor) -> Floats:
+        table = table_of(factor)
+        if table.ndim != len(factor.variables):
+            table = table.reshape(tuple(factor.cardinality))
+        for axis, variable in enumerate(factor.variables):
+            card, own, known = table.shape[axis], factor.state_names.get(variable), self.states.get(variable)
+            if card == 0 or (own is not None and len(own) != card):
+                raise ValueError(
+                    f"In {_describe(factor)}, {variable!r} has {card} states but {len(own or ())} state names. "
+                    "Give one name per state, and at least one state."
+                )
+            if known is None:
+                self.states[variable] = list(range(card) if own is None else own)
+                if own is None:
+                    self._nameless.add(variable)
             # Most factors repeat what is known. Only the type tells [False, True] from [0, 1].
-            repeats = known is not None and own == known and (not own or type(own[0]) is type(known[0]))
-            if own is not None and not repeats and (known is None or names_instead(known, own)):
-                states[variable] = list(own)
-    return states
+            elif own != known or type(own[0]) is not type(known[0]) or variable in self._nameless:
+                table = table.take(self._order(factor, variable, card, own), axis=axis)
+        return table
 
-
-def _aligned(factor: DiscreteFactor, table: Floats, states: dict[Hashable, list[Any]], matcher: StateMatcher) -> Floats:
-    """The table with each axis in the order of `states`, which learns the variables that no factor names."""
-    for axis, variable in enumerate(factor.variables):
-        card, own = table.shape[axis], factor.state_names.get(variable)
-        if card == 0 or (own is not None and len(own) != card):
-            raise ValueError(
-                f"In {_describe(factor)}, {variable!r} has {card} states but {len(own or ())} state names. "
-                "Give one name per state, and at least one state."
-            )
-        known = states.get(variable) or states.setdefault(variable, list(range(card)))
-        if own == known or (own is None and len(known) == card):
-            continue
-        own = range(card) if own is None else own
-        order = matcher.positions(variable, own, known)
+    def _order(self, factor: DiscreteFactor, variable: Hashable, card: int, own: Sequence[Any] | None) -> list[int]:
+        known = self.states[variable]
+        if len(known) == card and (own is None or variable in self._nameless or names_instead(known, own)):
+            if own is not None:
+                self.states[variable] = list(own)
+                self._nameless.discard(variable)
+            return list(range(card))
+        order = self.matcher.positions(variable, own or range(card), known)
         if order is None:
             raise ValueError(
-                f"Variable {variable!r} has the states [{listed(own)}] in {_describe(factor)}, but [{listed(known)}] "
-                "elsewhere. Give it the same states in every factor."
+                f"Variable {variable!r} has the states [{listed(own or range(card))}] in {_describe(factor)}, but "
+                f"[{listed(known)}] elsewhere. Give it the same states in every factor."
             )
-        table = table.take(order, axis=axis)
-    return table
+        return order
 
 
 def check_entries(values: Floats, ptr: Any, factors: list[DiscreteFactor]) -> None:
@@ -158,9 +161,8 @@ def _check_columns(model: FactorModel, values: Floats, cpds: list[TabularCPD]) -
 def _read(model: Any) -> tuple[Catalog, list[DiscreteFactor], list[Floats], Floats]:
     """Check a pgmpy model, and return its names, its factors, their aligned tables, and those end to end."""
     factors, names = _factors_and_variables(model)
-    tables = [_shaped(factor) for factor in factors]
-    states, matcher = _variables_states(factors), StateMatcher()
-    parts = [_aligned(factor, table, states, matcher) for factor, table in zip(factors, tables, strict=True)]
+    aligner = _Aligner()
+    parts, states = [aligner.aligned(factor) for factor in factors], aligner.states
     if not names:
         raise ValueError("The model has no variables. Add some, with their factors.")
     if missing := [name for name in names if name not in states]:
@@ -175,7 +177,7 @@ def _read(model: Any) -> tuple[Catalog, list[DiscreteFactor], list[Floats], Floa
         )
     values = np.concatenate(parts, axis=None, dtype=np.float64)
     check_entries(values, offsets([part.size for part in parts]), factors)
-    matcher.warn_of_doubts()
+    aligner.matcher.warn_of_doubts()
     return catalog, factors, parts, values
 
 

@@ -26,6 +26,8 @@ from pgmpy_glc.strategy.simplify.reduced import Reduced
 Evidence = Mapping[int, int]
 Value = TypeVar("Value")
 
+_NOTHING_LEFT = Estimate(Account(EXACT, exact=True), indicator=np.zeros(0), log_z=lambda: 0.0)
+
 
 @dataclass(frozen=True)
 class Case:
@@ -101,7 +103,7 @@ class Strategy(ABC):
         reduced = reduced.pruned_for(question, job) if self.simplifies else reduced
 
         def find() -> Answer | None:
-            estimate: Estimate | None = Estimate(Account(EXACT, exact=True), indicator=np.zeros(0), log_z=lambda: 0.0)
+            estimate: Estimate | None = _NOTHING_LEFT
             if reduced.model.n_variables:
                 with numbered_as(reduced.variables):
                     estimate = self._solve(Problem(reduced.model, reduced.translated(question), reduced.variables), job)

@@ -44,4 +44,4 @@ def working_seconds(time_limit: float | None, n_variables: int) -> float | None:
 
 
 def share_of_time(job: Job, share: float) -> Job:
-    return job.within(share * job.deadline.remaining)
+    return job.within(share * job.deadline.remaining) if job.deadline.limited else job

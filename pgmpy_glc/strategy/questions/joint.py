@@ -12,8 +12,7 @@ import numpy as np
 from pgmpy_glc.errors import Contradiction, OutOfTime, TooLarge
 from pgmpy_glc.methods.estimate import Account
 from pgmpy_glc.model import tables
-from pgmpy_glc.model.factor_model import table_sizes
-from pgmpy_glc.native.arrays import Floats, Ints, Ragged, ints
+from pgmpy_glc.native.arrays import Floats, Ints, ints
 from pgmpy_glc.runtime.job import Job
 from pgmpy_glc.strategy.base import Answer, Case, Strategy
 
@@ -93,7 +92,7 @@ class Joint(NamedTuple):
 
 
 def joint_of(strategy: Strategy, case: Case, variables: Ints, job: Job) -> Joint:
-    size = table_sizes(case.model.cards, Ragged.single(variables))[0]
+    size = math.prod(map(float, case.model.cards[variables]))
     if len(variables) > 1 and (size > job.max_table_size or len(variables) > _MAX_AXES):
         raise JointTooLarge("the joint of", variables, size, "")
     answer = strategy.marginals(case, job, variables)
