@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import Enum
 from typing import ClassVar
 
@@ -12,7 +12,7 @@ import numpy as np
 
 from pgmpy_glc.methods.estimate import Estimate
 from pgmpy_glc.model.factor_model import FactorModel
-from pgmpy_glc.native.arrays import Flags, Ints
+from pgmpy_glc.native.arrays import Flags, Ints, ints
 from pgmpy_glc.runtime.job import Job
 
 
@@ -35,15 +35,18 @@ class Problem:
     model: FactorModel
     question: Question
     origin: Ints  # the user's number of each variable
+    factors: Ints = field(default_factory=lambda: ints([]))  # those on which `Estimate.on_factors` will be called
     bp: Callable[[], Estimate] | None = None  # one run that all methods share; None while only planning
 
     def bp_run(self) -> Estimate:
         assert self.bp is not None
         return self.bp()
 
-    def on(self, model: FactorModel, variables: Ints) -> Problem:
+    def on(self, model: FactorModel, variables: Ints, factors: Ints | None = None) -> Problem:
         """The same kind of question about all of a model that has only `variables` left."""
-        return Problem(model, Question(self.question.kind), self.origin[variables])
+        return Problem(
+            model, Question(self.question.kind), self.origin[variables], ints([]) if factors is None else factors
+        )
 
 
 @dataclass(frozen=True)
@@ -75,6 +78,10 @@ class Method(ABC):
 
         A method that the user named offers whatever that costs, or raises `TooLarge`.
         """
+
+    def outlook(self, allowance: float) -> float:
+        """The factor by which `allowance` more operations may shrink its error."""
+        return 1.0
 
     def single_variables(self) -> list[list[int]]:
         return np.arange(self.model.n_variables)[:, None].tolist()

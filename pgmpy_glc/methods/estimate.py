@@ -24,6 +24,7 @@ class Account:
     unconverged_cavities: int = 0
     notes: tuple[str, ...] = ()
     shortfalls: tuple[str, ...] = ()  # clauses for the warning: why this is not the answer that was asked for
+    error: float | None = None  # as the strategy estimates it; inf if it could not, None if it does not try
 
     @property
     def converged(self) -> bool:
@@ -49,10 +50,12 @@ class Estimate:
     account: Account
     log_marginals: Floats = field(default_factory=lambda: np.zeros(0))  # normalised, over all states
     indicator: Floats | None = None  # per variable: a hint of its error
+    errors: Floats | None = None  # as the method itself estimates them: one per variable, or one for log Z
     log_z: Callable[[], float] | None = None
     states: Ints = field(default_factory=lambda: ints([]))  # per variable; the best for those that were asked about
     joint: Callable[[Ints, Job], Floats | None] | None = None  # of ascending variables, if the method has it at hand
     on_factors: Callable[[Ints, Job], Floats] | None = None  # the joints of some factors whose scopes are ascending
+    draw: Callable[[int, np.random.Generator], Ints] | None = None  # so many independent samples, one a row
     messages: Floats = field(default_factory=lambda: np.zeros(0))  # of BP, from the factors to the variables
     nbytes: int = 0  # kept alive by the functions
 

@@ -19,7 +19,7 @@ load, store, splat, lane, maximum, minimum = basics(_lanes)
 
 def aligned_empty(size: int, dtype: type = np.float64) -> Floats:
     """Allocate an array that starts on a cache line, so that no whole vector in it straddles two."""
-    block = np.empty(size + 16, dtype)
+    block: Floats = np.empty(size + 16, dtype)
     start = -block.ctypes.data % 64 // block.itemsize
     return block[start : start + size]
 

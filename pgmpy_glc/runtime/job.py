@@ -38,6 +38,7 @@ class Job:
     damping: float | None = None
     max_table_size: int = DEFAULT_MAX_TABLE_SIZE
     n_jobs: int | None = -1
+    seed: int = 0
     deadline: Deadline = field(default_factory=Deadline)
     progress: Progress = field(default_factory=Progress)
     plans: Cache = field(default_factory=Cache)  # what depends on a model's structure alone
