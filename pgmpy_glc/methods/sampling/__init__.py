@@ -1,0 +1,1 @@
+"""Parallel tempering, with one temperature in each SIMD lane."""

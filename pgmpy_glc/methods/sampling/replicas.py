@@ -1,0 +1,87 @@
+"""A SIMD vector with one single-precision number for each of `WIDTH` replicas, and what the sampler does with it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+
+from pgmpy_glc.native.vectors import INDEX, VectorType, basics, instruction, larger, pointer_to, smaller
+
+WIDTH = 16
+Replicas = Any  # in annotations
+
+_kind = VectorType(types.float32, WIDTH)
+_FLOATS, _INTS, _DOUBLES = _kind.llvm, ir.VectorType(INDEX, WIDTH), ir.VectorType(ir.DoubleType(), WIDTH)
+_EXP_RANGE = 60.0  # beyond it nothing is ever drawn, and within it no product is denormal
+load, store, splat, lane, maximum, minimum = basics(_kind)
+
+
+def _floats(value: float) -> Any:
+    return ir.Constant(_FLOATS, [value] * WIDTH)
+
+
+def _ints(value: int) -> Any:
+    return ir.Constant(_INTS, [value] * WIDTH)
+
+
+@instruction(_kind, _kind, _kind, _kind, _kind)
+def if_less(builder: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
+    return builder.select(builder.fcmp_ordered("<", a, b), then, otherwise)
+
+
+@instruction(_kind, _kind)
+def exp(builder: Any, x: Any) -> Any:
+    """2ⁿ from the exponent's bits, times a Taylor polynomial for the rest; good to single precision."""
+    x = larger(builder, smaller(builder, x, _floats(_EXP_RANGE)), _floats(-_EXP_RANGE))
+    biased = builder.fptosi(builder.fadd(builder.fmul(x, _floats(1 / math.log(2))), _floats(127.5)), _INTS)
+    n = builder.fsub(builder.sitofp(biased, _FLOATS), _floats(127.0))
+    rest, result = builder.fsub(x, builder.fmul(n, _floats(math.log(2)))), _floats(1 / 720)
+    for order in range(5, -1, -1):
+        product = builder.fmul(result, rest, flags=["contract"])
+        result = builder.fadd(product, _floats(1 / math.factorial(order)), flags=["contract"])
+    return builder.fmul(result, builder.bitcast(builder.shl(biased, _ints(23)), _FLOATS))
+
+
+@instruction(_kind, types.uint32[::1])
+def uniform(builder: Any, state: Any) -> Any:
+    """Random numbers strictly between 0 and 1, by Blackman and Vigna's xoshiro128+. `state` holds four vectors."""
+    places = [pointer_to(builder, _INTS, state, ir.IntType(64)(WIDTH * k)) for k in range(4)]
+    a, b, c, d = (builder.load(place, align=4) for place in places)
+    bits, c, d = builder.add(a, d), builder.xor(c, a), builder.xor(d, b)
+    rotated = builder.or_(builder.shl(d, _ints(11)), builder.lshr(d, _ints(21)))
+    following = builder.xor(a, d), builder.xor(b, c), builder.xor(c, builder.shl(b, _ints(9))), rotated
+    for place, value in zip(places, following, strict=True):
+        builder.store(value, place, align=4)
+    odd = builder.or_(builder.lshr(bits, _ints(8)), _ints(1))
+    return builder.fmul(builder.sitofp(odd, _FLOATS), _floats(2.0**-24))
+
+
+def _per_lane(builder: Any, indices: Any, entry: Callable[[Any], Any]) -> Any:
+    result, indices = ir.Constant(_FLOATS, ir.Undefined), builder.fptosi(indices, _INTS)
+    for k in range(WIDTH):
+        result = builder.insert_element(result, entry(builder.extract_element(indices, INDEX(k))), INDEX(k))
+    return result
+
+
+@instruction(_kind, _kind, _kind)
+def permute(builder: Any, table: Any, indices: Any) -> Any:
+    """`table[indices]` for a table that fits in one vector: a single instruction, where the processor has it."""
+    return _per_lane(builder, indices, lambda index: builder.extract_element(table, index))
+
+
+@instruction(_kind, types.float32[::1], types.int64, _kind)
+def gather(builder: Any, data: Any, start: Any, indices: Any) -> Any:
+    """`data[start + indices]`."""
+    table = builder.gep(data, [start])
+    return _per_lane(builder, indices, lambda index: builder.load(builder.gep(table, [index])))
+
+
+@instruction(types.void, types.float64[::1], types.int64, _kind)
+def add_to(builder: Any, data: Any, index: Any, value: Any) -> Any:
+    """`data[index:index + WIDTH] += value`, in double precision."""
+    place = pointer_to(builder, _DOUBLES, data, index)
+    return builder.store(builder.fadd(builder.load(place, align=8), builder.fpext(value, _DOUBLES)), place, align=8)
