@@ -1,4 +1,4 @@
-"""Finding connected components."""
+"""Breadth-first searches: connected components, and distances."""
 
 from __future__ import annotations
 
@@ -33,3 +33,19 @@ def label_components(factors: Factors, graph: Incidence, labels: Ints, order: In
                         size += 1
         count += 1
     return count
+
+
+@kernel
+def measure_distances(factors: Factors, graph: Incidence, source: int, distances: Ints, queue: Ints) -> None:
+    """Count the factors on the way from `source` to each variable. `distances` must start as -1."""
+    distances[source], queue[0] = 0, source
+    head, size = 0, 1
+    while head < size:
+        variable = queue[head]
+        head += 1
+        for k in range(graph.edges.ptr[variable], graph.edges.ptr[variable + 1]):
+            factor = graph.factor[graph.edges.items[k]]
+            for other in factors.scopes.items[factors.scopes.ptr[factor] : factors.scopes.ptr[factor + 1]]:
+                if distances[other] < 0:
+                    distances[other], queue[size] = distances[variable] + 1, other
+                    size += 1

@@ -1,0 +1,1 @@
+"""Compressed contraction: a boundary sweeps across the graph, held as a matrix product state."""
