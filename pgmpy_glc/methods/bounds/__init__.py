@@ -1,0 +1,1 @@
+"""Guaranteed bounds on log Z."""
