@@ -3,7 +3,7 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from pgmpy_glc.errors import ConvergenceWarning, ImpossibleEvidenceError, TableSizeError
+from pgmpy_glc.errors import AccuracyWarning, ConvergenceWarning, ImpossibleEvidenceError, TableSizeError
 from pgmpy_glc.migration import register_gone_modules
 
 if TYPE_CHECKING:
@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 
 __version__ = "0.1.0"
 __all__ = [
+    "AccuracyWarning",
     "CVMInference",
     "ConvergenceWarning",
     "GLCInference",

@@ -29,6 +29,10 @@ class ConvergenceWarning(UserWarning):
     """The answer is not the converged result of the method asked for."""
 
 
+class AccuracyWarning(ConvergenceWarning):
+    """The default's estimate of its own error is large, or it could make none."""
+
+
 class Contradiction(Exception):
     """Internal: the model is zero everywhere, as was seen at `variables`. Engines put names to it."""
 

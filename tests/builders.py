@@ -1,5 +1,6 @@
 """Models for the tests."""
 
+from dataclasses import replace
 from itertools import combinations
 
 import networkx as nx
@@ -8,7 +9,14 @@ from hypothesis import strategies as st
 from pgmpy.factors.discrete import DiscreteFactor
 from pgmpy.models import DiscreteMarkovNetwork
 
+from pgmpy_glc import GLCInference
+from pgmpy_glc.io.from_pgmpy import convert
 from pgmpy_glc.io.to_pgmpy import bayesian_network, factor_graph, markov_network
+from pgmpy_glc.methods.base import Kind, Problem, Question
+from pgmpy_glc.model.conditioning import condition
+from pgmpy_glc.native.arrays import ints
+from pgmpy_glc.strategy.budget import Budget
+from pgmpy_glc.strategy.default import Default
 
 seeds = st.integers(0, 2**32 - 1)
 
@@ -96,6 +104,33 @@ def formula(seed, n=14, n_clauses=120):
         if table[tuple(planted[scope])]:
             tables.append((scope.tolist(), table))
     return network(tables)
+
+
+def spin_glass(graph, seed=0, coupling=1.0, field=0.3, ferro=False):
+    """An Ising model whose variables are numbered at random."""
+    rng = np.random.default_rng(seed)
+    number = dict(zip(graph, rng.permutation(len(graph)).tolist(), strict=True))
+    tables = [([v], np.exp(field * rng.normal(size=2))) for v in range(len(graph))]
+    for a, b in graph.edges:
+        tables.append(([number[a], number[b]], np.exp(coupling * (1 if ferro else rng.normal()) * (2 * np.eye(2) - 1))))
+    return markov_network(range(len(graph)), tables)
+
+
+def without_exact(model, approximate=1e9, methods=None, **options):
+    """The default as it behaves on a model beyond exact inference, but on one small enough to check."""
+    engine = GLCInference(model, **options)
+    strategy = Default(budget=Budget(approximate, exact=0.0, extended=approximate))
+    if methods is not None:
+        entries = [each for each in strategy.methods if getattr(each.start, "func", each.start) in methods]
+        strategy = replace(strategy, methods=tuple(entries))
+    engine._strategy = strategy
+    return engine
+
+
+def problem_of(model, kind=Kind.MARGINALS, evidence=None, factors=()):
+    """What a method is given, for a model on the variables 0..n-1."""
+    left = condition(convert(model)[0], evidence or {}, propagate=True)
+    return Problem(left.model, Question(kind), left.variables, ints(factors))
 
 
 def colouring(n, colours):

@@ -9,27 +9,28 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 import pytest
-from builders import bayesian_network, network, on_graph, seeds, tangle
+from builders import bayesian_network, network, on_graph, seeds, tangle, without_exact
 from hypothesis import given, settings
 from oracles import BruteForce, assert_close, distances, error, tables_of, values
 
-from pgmpy_glc import ConvergenceWarning, GLCInference, LCBPInference, LoopyBPInference
+from pgmpy_glc import AccuracyWarning, ConvergenceWarning, GLCInference, LCBPInference, LoopyBPInference
 from pgmpy_glc.contraction.running import slices
 from pgmpy_glc.datasets import ising_grid, random_regular
 from pgmpy_glc.errors import OutOfTime
 from pgmpy_glc.methods.exact import components
 from pgmpy_glc.methods.exact import method as exact
+from pgmpy_glc.methods.loop_series.method import LoopSeries
+from pgmpy_glc.methods.sampling.method import Tempering
 from pgmpy_glc.runtime import job
 from pgmpy_glc.runtime.clock import Deadline
 from pgmpy_glc.strategy.budget import Budget
 from pgmpy_glc.strategy.default import Default
+from pgmpy_glc.strategy.ladder import Ladder
 
 
-def without_exact(model, approximate=1e9, **options):
-    """The default as it behaves on a model beyond exact inference, but on one small enough to check."""
-    engine = GLCInference(model, **options)
-    engine._strategy = Default(budget=Budget(approximate, exact=0.0))
-    return engine
+def glc_only(model, approximate=1e9, **options):
+    """Loop correction with its check, where compressed contraction would otherwise win."""
+    return without_exact(model, approximate, (Tempering, Ladder, LoopSeries), **options)
 
 
 @pytest.fixture(scope="module")
@@ -53,7 +54,7 @@ def test_exact_within_the_table_limit(max_table_size):
 
 def test_loop_corrections_beat_bp_a_hundredfold(grid):
     model, truth = grid
-    posterior = without_exact(model).posterior()
+    posterior = glc_only(model).posterior()
     assert (posterior.converged, posterior.exact) == (True, False)
     assert posterior.residual_history[-1] == posterior.residual <= 1e-9
     assert error(posterior, truth) < error(LoopyBPInference(model).posterior(), truth) / 100
@@ -61,7 +62,7 @@ def test_loop_corrections_beat_bp_a_hundredfold(grid):
 
 def test_the_indicator_ranks_the_errors(grid):
     model, truth = grid
-    posterior = without_exact(model).posterior()
+    posterior = glc_only(model).posterior()
     ranks = [
         np.argsort(np.argsort(each)) for each in (distances(posterior, truth), list(posterior.error_indicator.values()))
     ]
@@ -71,7 +72,7 @@ def test_the_indicator_ranks_the_errors(grid):
 
 def test_cheap_components_stay_exact(grid):
     extra = [([f"x{v}" for v in scope], table) for scope, table in tables_of(tangle(0))]
-    engine = without_exact(network(tables_of(grid[0]) + extra))
+    engine = glc_only(network(tables_of(grid[0]) + extra))
     truth = BruteForce(network(extra))
     assert not engine.posterior().exact
     assert_close({v: engine.posterior().marginals[v].values for v in truth.free}, truth.marginals(), 1e-12)
@@ -85,7 +86,7 @@ def test_chains_and_trees_are_summed_out_and_filled_in():
         graph.remove_edge(a, b)
         graph.add_edges_from([(a, k), (k, b), (k, f"leaf{k}")])
     model = on_graph(graph, strength=1.5, cards=(2,))
-    posterior, truth = without_exact(model).posterior(), values(GLCInference(model).posterior())
+    posterior, truth = glc_only(model).posterior(), values(GLCInference(model).posterior())
     assert "summed out" in posterior.notes[0]
     assert error(posterior, truth) < error(LoopyBPInference(model).posterior(), truth) / 30
 
@@ -117,7 +118,7 @@ def test_large_blankets_get_an_answer(graph):
 
 def test_joints_map_and_log_z_beyond_exact_inference(grid):
     model, wanted = grid[0], [90, 91, 105, 20]
-    rough, precise = without_exact(model), GLCInference(model)
+    rough, precise = glc_only(model), GLCInference(model)
     np.testing.assert_allclose(rough.query(wanted).values, precise.query(wanted).values, atol=3e-3)
     bethe_error = abs(LoopyBPInference(model).log_partition() - precise.log_partition())
     assert abs(rough.log_partition() - precise.log_partition()) < bethe_error / 30
@@ -136,7 +137,8 @@ def test_decimation_respects_zeros(seed):
     model = network([(edge, 1 - np.eye(3)) for edge in graph.edges])
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", ".*did not settle", ConvergenceWarning)
-        colours = without_exact(model, approximate=1e7).map_query()
+        warnings.filterwarnings("ignore", "The answer may be far off", AccuracyWarning)
+        colours = glc_only(model, approximate=1e7).map_query()
     assert all(colours[a] != colours[b] for a, b in graph.edges)
 
 
@@ -152,7 +154,7 @@ def test_the_fields_describe_a_fallback_as_the_warning_does():
     model = ising_grid(14, coupling=1.2, seed=2)
     limit = LoopyBPInference(model).posterior().iterations + 2
     with pytest.warns(ConvergenceWarning, match="did not settle.*before any sweep") as caught:
-        posterior = without_exact(model, approximate=1e8, max_iter=limit).posterior()
+        posterior = without_exact(model, 1e8, (Ladder,), max_iter=limit).posterior()
     message = str(caught[0].message)
     assert "without sweeps" in posterior.method
     assert not posterior.converged
@@ -192,7 +194,7 @@ def test_an_answer_comes_back_whenever_time_runs_out(monkeypatch, options, check
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", ConvergenceWarning)
         posterior = engine.posterior()
-        assert posterior.converged == (not caught)
+        assert posterior.converged == all("No converged" not in str(each.message) for each in caught)
         assert engine.query([0, 100, 150]).values.sum() == pytest.approx(1)
         assert len(engine.map_query()) == 200
         assert np.isfinite(engine.log_partition())
@@ -308,8 +310,8 @@ def test_exact_inference_that_cannot_finish_leaves_time_for_loop_corrections(mon
     monkeypatch.setattr("pgmpy_glc.runtime.clock.now", lambda: clock[0])
     monkeypatch.setattr(slices, "_sum_some", slow)
     engine = GLCInference(ising_grid(20, coupling=0.3), time_limit=8, max_table_size=2**16, n_jobs=1)
-    engine._strategy = Default(budget=Budget(3e8))
+    engine._strategy = Default(budget=Budget(1e9, extended=1e9))
     posterior = engine.posterior()
-    assert "GLC" in posterior.method
+    assert np.mean(list(posterior.error_indicator.values())) < 1e-4
     assert "too short for exact" in posterior.notes[0]
     assert clock[0] <= 2

@@ -5,16 +5,16 @@ import warnings
 import networkx as nx
 import numpy as np
 import pytest
-from builders import formula, network, random_case, seeds
-from hypothesis import given
+from builders import formula, network, random_case, seeds, tangle
+from hypothesis import assume, given
 from hypothesis import strategies as st
 from oracles import BruteForce
 
 from pgmpy_glc import ConvergenceWarning, GLCInference, LCBPInference, LoopyBPInference, TreeEPInference
 from pgmpy_glc.io.from_pgmpy import convert
+from pgmpy_glc.methods.bounds import from_tables
 from pgmpy_glc.methods.bp.beliefs import Beliefs
 from pgmpy_glc.methods.bp.method import run_bp
-from pgmpy_glc.model import table_bounds
 from pgmpy_glc.native.logs import LOG_FLOOR
 from pgmpy_glc.runtime.job import Job
 
@@ -36,8 +36,8 @@ def test_the_bounds_hold(seed, scale):
     model = random_case(seed, scale)[0]
     truth, converted = BruteForce(model), convert(model)[0]
     if truth.possible:
-        upper = table_bounds.upper_bound(converted, table_bounds.first_mentions(converted))
-        assert table_bounds.lower_bound(converted) - 1e-9 <= truth.log_z <= upper + 1e-9
+        upper = from_tables.upper_bound(converted, converted.first_mentions())
+        assert from_tables.lower_bound(converted) - 1e-9 <= truth.log_z <= upper + 1e-9
 
 
 @pytest.mark.parametrize(("engine_class", "n"), [(LoopyBPInference, 30), (TreeEPInference, 30), (LCBPInference, 9)])
@@ -54,3 +54,20 @@ def test_a_probability_of_evidence_above_one_is_reported(asia, monkeypatch):
     with pytest.warns(ConvergenceWarning, match="tables rule out the estimate"):
         LoopyBPInference(asia).log_partition({"xray": "no"})
     assert GLCInference(asia).log_partition() == pytest.approx(0, abs=1e-12)
+
+
+@pytest.mark.filterwarnings("ignore::pgmpy_glc.ConvergenceWarning")
+@pytest.mark.parametrize("max_table_size", [4, 2**24])
+@given(seeds, st.sampled_from([1.0, 5.0, 300.0]), st.booleans())
+def test_the_guaranteed_bounds_hold(max_table_size, seed, scale, dense):
+    model, evidence, virtual = (tangle(seed, 9, 16, min(scale, 50)), {}, []) if dense else random_case(seed, scale)
+    truth = BruteForce(model, evidence, virtual)
+    assume(truth.possible)
+    found = LoopyBPInference(model, max_iter=50, max_table_size=max_table_size).log_partition_estimate(
+        evidence, virtual
+    )
+    if found.exact:
+        assert found.value == pytest.approx(truth.log_z, abs=1e-6)
+    else:
+        assert -np.inf < found.lower <= truth.log_z <= found.upper
+        assert max_table_size == 4 or found.upper == pytest.approx(truth.log_z, abs=1e-6) or dense

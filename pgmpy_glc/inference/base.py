@@ -15,6 +15,7 @@ from pgmpy.factors.discrete import DiscreteFactor
 from pgmpy.models import DiscreteBayesianNetwork
 
 from pgmpy_glc.inference import arguments, options, reporting
+from pgmpy_glc.inference.partition_estimate import PartitionEstimate
 from pgmpy_glc.inference.pgmpy_base import Inference
 from pgmpy_glc.inference.posterior import Posterior
 from pgmpy_glc.io.catalog import Catalog
@@ -32,7 +33,7 @@ from pgmpy_glc.strategy.budget import Budget, working_seconds
 from pgmpy_glc.strategy.plan import Plan
 from pgmpy_glc.strategy.questions.joint import joint_of
 from pgmpy_glc.strategy.questions.most_probable import most_probable
-from pgmpy_glc.strategy.questions.partition import partition
+from pgmpy_glc.strategy.questions.partition import guaranteed_bounds, partition
 from pgmpy_glc.strategy.questions.rows import RowContradiction, row_marginals
 
 NamedEvidence = Mapping[Hashable, Any] | None
@@ -54,9 +55,10 @@ class Engine(Stored, Inference):
         time_limit: float | None = None,
         max_table_size: int = DEFAULT_MAX_TABLE_SIZE,
         n_jobs: int | None = -1,
+        seed: int | None = 0,
     ) -> None:
         # `Inference.__init__` is not called: its `check_model` is quadratic, and rejects some valid models.
-        self._limits = options.limits(tol, max_iter, damping, max_table_size, n_jobs)
+        self._limits = options.limits(tol, max_iter, damping, max_table_size, n_jobs, seed)
         self._settings: dict[str, Any] = {}  # the options of a subclass, as plain data
         self._time_limit = options.seconds(time_limit)
         self._factor_model, self._catalog = convert(model)
@@ -97,6 +99,10 @@ class Engine(Stored, Inference):
     @property
     def _seconds(self) -> float | None:
         return working_seconds(self._time_limit, self._factor_model.n_variables)
+
+    @property
+    def _n_cpds(self) -> int:
+        return self._factor_model.n_factors if isinstance(self.model, DiscreteBayesianNetwork) else 0
 
     def _job(self, seconds: float | None, show_progress: bool) -> Job:
         progress = Progress(show_progress and config.SHOW_PROGRESS)
@@ -166,6 +172,8 @@ class Engine(Stored, Inference):
         -----
         ConvergenceWarning
             If the answer is not a converged one.
+        AccuracyWarning
+            If the default estimates the mean error of the variables asked for at more than 0.01, or cannot tell.
         """
         catalog = self._catalog
         with (
@@ -178,7 +186,7 @@ class Engine(Stored, Inference):
                 result = catalog.factor(wanted.tolist(), np.exp(log_table, order="C"))
             else:
                 answer = self._strategy.marginals(case, job, wanted)
-                account = answer.account
+                account = answer.account_for(wanted)
                 result = {
                     catalog.names[v]: catalog.factor([v], np.exp(answer.log_marginal(v))) for v in wanted.tolist()
                 }
@@ -198,8 +206,10 @@ class Engine(Stored, Inference):
         """
         with self._asking(evidence, virtual_evidence, show_progress) as (case, job):
             answer = self._strategy.marginals(case, job)
-        reporting.warn(answer.account)
-        return Posterior(answer, self._catalog)
+        unobserved = [variable for variable in range(len(self._catalog.names)) if variable not in case.evidence]
+        account = answer.account_for(ints(unobserved))
+        reporting.warn(account)
+        return Posterior(answer, account, unobserved, self._catalog)
 
     @arguments.also_in_pgmpys_order
     def map_query(
@@ -241,17 +251,38 @@ class Engine(Stored, Inference):
     ) -> float:
         """Estimate the natural logarithm of Z: the sum of the factors' product over the states that fit the evidence.
 
-        For a Bayesian network this is log P(evidence). Parameters, errors and warnings are those of `query`.
+        For a Bayesian network this is log P(evidence). Parameters, errors and warnings are those of `query`, but
+        the `AccuracyWarning` is for an estimated error above 0.5.
 
         Returns
         -------
         float
         """
-        n_cpds = self._factor_model.n_factors if isinstance(self.model, DiscreteBayesianNetwork) else 0
         with self._asking(evidence, virtual_evidence, show_progress) as (case, job):
-            log_z, account = partition(self._strategy, case, n_cpds, job)
-        reporting.warn(account)
+            log_z, account = partition(self._strategy, case, self._n_cpds, job)
+        reporting.warn(account, of_log_z=True)
         return float(log_z)
+
+    def log_partition_estimate(
+        self, evidence: NamedEvidence = None, virtual_evidence: VirtualEvidence = None, show_progress: bool = True
+    ) -> PartitionEstimate:
+        """Like `log_partition`, but with the estimated error and guaranteed bounds.
+
+        Returns
+        -------
+        PartitionEstimate
+            It has ``value``, ``exact``, ``method``, ``error``, ``lower`` and ``upper``.
+        """
+        with self._asking(evidence, virtual_evidence, show_progress) as (case, job):
+            log_z, account = partition(self._strategy, case, self._n_cpds, job)
+            lower, upper = (
+                (log_z, log_z) if account.exact else guaranteed_bounds(self._strategy, case, self._n_cpds, job)
+            )
+        reporting.warn(account, of_log_z=True)
+        error = max(upper - log_z, log_z - lower) if account.error is None else account.error
+        return PartitionEstimate(
+            float(log_z), bool(account.exact), account.method, float(error), float(lower), float(upper)
+        )
 
     def plan(self, evidence: NamedEvidence = None) -> Plan:
         """Say what `posterior` would run for this evidence and what that would cost, without running it.

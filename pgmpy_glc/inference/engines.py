@@ -32,7 +32,8 @@ def _cavity(cavity: str, radius: int | None) -> tuple[str, int]:
 class GLCInference(Engine):
     """Generalized Loop Correction (Ravanbakhsh, Yu and Greiner, 2012).
 
-    With no options, the engine solves exactly what it can afford to and corrects loops on the rest. With both
+    With no options, the engine solves exactly what it can afford to and corrects loops on the rest. It checks
+    that by sampling or compressed contraction, and returns the answer with the least estimated error. With both
     `regions` and `cavity` named, it runs exactly that method.
 
     Parameters
@@ -62,6 +63,8 @@ class GLCInference(Engine):
         The most entries in any table that the engine computes.
     n_jobs : int, default -1
         Threads, as in joblib. Results do not depend on it.
+    seed : int or None, default 0
+        Of the default's sampler. None draws one when the engine is built.
 
     Examples
     --------
@@ -86,6 +89,7 @@ class GLCInference(Engine):
         time_limit: float | None = None,
         max_table_size: int = DEFAULT_MAX_TABLE_SIZE,
         n_jobs: int | None = -1,
+        seed: int | None = 0,
     ) -> None:
         overlap = bool(options.one_of("overlap", overlap, (True, False)))
         loop_length = options.whole_number("loop_length", loop_length, 3)
@@ -98,6 +102,7 @@ class GLCInference(Engine):
             time_limit=time_limit,
             max_table_size=max_table_size,
             n_jobs=n_jobs,
+            seed=seed,
         )
         kind = options.region_kind(regions, _REGIONS, self._catalog, overlap)
         self._settings = {

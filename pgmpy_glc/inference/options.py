@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import secrets
 from collections.abc import Hashable, Iterable, Sequence
 from numbers import Integral, Real
 from typing import Any
@@ -39,7 +40,7 @@ def seconds(time_limit: Any) -> float | None:
     return _number("time_limit", time_limit, "a positive number of seconds, or None", math.ulp(0.0), math.inf)
 
 
-def limits(tol: Any, max_iter: Any, damping: Any, max_table_size: Any, n_jobs: Any) -> dict[str, Any]:
+def limits(tol: Any, max_iter: Any, damping: Any, max_table_size: Any, n_jobs: Any, seed: Any) -> dict[str, Any]:
     if n_jobs is not None and (isinstance(n_jobs, bool) or not isinstance(n_jobs, Integral) or n_jobs == 0):
         raise ValueError(f"n_jobs must be a number of threads, or -1 for all cores, not {n_jobs!r}.")
     if damping is not None:
@@ -50,6 +51,7 @@ def limits(tol: Any, max_iter: Any, damping: Any, max_table_size: Any, n_jobs: A
         "damping": damping,
         "max_table_size": min(whole_number("max_table_size", max_table_size, 1), MAX_TABLE_SIZE),
         "n_jobs": None if n_jobs is None else int(n_jobs),
+        "seed": secrets.randbits(64) if seed is None else whole_number("seed", seed, 0),
     }
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Hashable
 from functools import cached_property
 from itertools import accumulate
@@ -11,6 +12,7 @@ import numpy as np
 from pgmpy.factors.discrete import DiscreteFactor
 
 from pgmpy_glc.io.catalog import Catalog
+from pgmpy_glc.methods.estimate import Account
 from pgmpy_glc.stored import Stored
 from pgmpy_glc.strategy.base import Answer
 
@@ -28,7 +30,7 @@ class Posterior(Stored):
         Whether this is the settled answer of the method asked for. If not, there was a `ConvergenceWarning`, and
         `iterations` and `residual` are the figures in it.
     iterations : int
-        The sweeps made; 0 for exact inference.
+        The sweeps made; 0 for a method that has no fixed point.
     residual : float
         The largest change in a probability during the sweep that gave the answer.
     residual_history : tuple of float
@@ -41,14 +43,16 @@ class Posterior(Stored):
 
     _INTERNAL = ("_catalog", "_probabilities", "_unobserved", "_indicator")
 
-    def __init__(self, answer: Answer, catalog: Catalog) -> None:
-        account, estimate = answer.account, answer.estimate
+    def __init__(self, answer: Answer, account: Account, unobserved: list[int], catalog: Catalog) -> None:
+        estimate = answer.estimate
         self.method, self.exact, self.converged = account.method, bool(account.exact), account.converged
         self.iterations, self.residual = len(account.residuals), float(account.residual)
         self.residual_history, self.unconverged_cavities = account.residuals, int(account.unconverged_cavities)
         self.notes = (*account.notes, *(f"{shortfall}." for shortfall in account.shortfalls))
+        if account.error is not None and 0 < account.error < math.inf:
+            self.notes += (f"The estimated mean error is {account.error:.2g}.",)
         self._catalog, self._probabilities = catalog, np.exp(estimate.log_marginals)
-        self._unobserved = [variable for variable in range(len(catalog.names)) if variable not in answer.case.evidence]
+        self._unobserved = unobserved
         self._indicator = np.zeros(len(catalog.names)) if account.exact else estimate.indicator
 
     def _to_plain(self) -> dict[str, Any]:
@@ -75,15 +79,16 @@ class Posterior(Stored):
 
     @cached_property
     def error_indicator(self) -> dict[Hashable, float] | None:
-        """For each unobserved variable, how far the regions that see it disagree, in total variation.
+        """For each unobserved variable, a measure of its marginal's error in total variation. It is no bound.
 
-        It ranks variables by their error fairly well, but is no bound. None for an approximate answer of BP, CVM
-        or TreeEP, whose regions always agree.
+        The default estimates the error itself; None if it could not. A named GLC or LCBP gives how far the regions
+        that see the variable disagree. None for an approximate answer of BP, CVM or TreeEP.
         """
         if self._indicator is None:
             return None
         return {self._catalog.names[variable]: float(self._indicator[variable]) for variable in self._unobserved}
 
     def __repr__(self) -> str:
-        state = "exact" if self.exact else f"{'' if self.converged else 'not '}converged after {self.iterations} sweeps"
+        state = f"{'' if self.converged else 'not '}converged after {self.iterations} sweeps"
+        state = "exact" if self.exact else state if self.iterations or not self.converged else "approximate"
         return f"<Posterior of {len(self._unobserved):,} variables by {self.method}: {state}>"

@@ -2,16 +2,26 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
 
 from pgmpy_glc import errors
-from pgmpy_glc.errors import Contradiction, ConvergenceWarning, ImpossibleEvidenceError, TableSizeError, TooLarge
+from pgmpy_glc.errors import (
+    AccuracyWarning,
+    Contradiction,
+    ConvergenceWarning,
+    ImpossibleEvidenceError,
+    TableSizeError,
+    TooLarge,
+)
 from pgmpy_glc.io.catalog import Catalog, listed
 from pgmpy_glc.methods.estimate import Account
 from pgmpy_glc.model.factor_model import FactorModel
 from pgmpy_glc.strategy.base import Evidence
 from pgmpy_glc.strategy.questions.joint import JointTooLarge
+
+MAX_ERROR, MAX_LOG_Z_ERROR = 0.01, 0.5  # beyond these, there is an `AccuracyWarning`
 
 
 def _evidence_around(
@@ -96,10 +106,27 @@ def advising_on_joints(variables: object) -> Iterator[None]:
         raise
 
 
-def warn(*accounts: Account) -> None:
-    """Warn once about the runs behind a result."""
+def _inaccuracy(accounts: Sequence[Account], of_log_z: bool) -> str:
+    what, limit = (
+        ("the estimated error of log Z", MAX_LOG_Z_ERROR) if of_log_z else ("the estimated mean error", MAX_ERROR)
+    )
+    large = [account.error for account in accounts if account.error is not None and account.error > limit]
+    rows = f" in {len(large):,} distinct rows" if len(large) > 1 else ""
+    if math.inf in large:
+        return f"no other method could check it within the limits, so its error is unknown{rows}"
+    return f"{what} is {'up to ' if rows else ''}{max(large):.2g}{rows}" if large else ""
+
+
+def warn(*accounts: Account, of_log_z: bool = False) -> None:
+    """Warn once, in one sentence, about the runs behind a result."""
     shortfalls = [shortfall for account in accounts for shortfall in account.shortfalls]
+    inaccuracy = _inaccuracy(accounts, of_log_z)
     if shortfalls:
         others = f", and {len(shortfalls) - 1:,} more runs fell short" if len(shortfalls) > 1 else ""
         advice = "try a larger max_iter or time_limit, damping=0.5, or another method"
-        errors.warn(f"No converged answer: {shortfalls[0]}{others}; {advice}.", ConvergenceWarning)
+        message = f"No converged answer: {shortfalls[0]}{others}{inaccuracy and f', and {inaccuracy}'}; {advice}."
+        errors.warn(message, AccuracyWarning if inaccuracy else ConvergenceWarning)
+    elif inaccuracy:
+        errors.warn(
+            f"The answer may be far off: {inaccuracy}; a larger time_limit may give a better one.", AccuracyWarning
+        )

@@ -136,6 +136,12 @@ class FactorModel:
         """The model on some whole components, and the old number of each of its variables."""
         return self.selected(np.flatnonzero(self.factors_on(variables))).compacted()
 
+    def first_mentions(self) -> Flags:
+        """Per edge: whether no earlier factor has its variable."""
+        edges, first = self.graph.edges, np.zeros(len(self.scopes.items), np.bool_)
+        first[edges.items[edges.ptr[:-1]]] = True
+        return first
+
     def factors_on(self, variables: Flags) -> Flags:
         """Which factors touch a flagged variable."""
         return self.scopes.sums(variables[self.scopes.items]) > 0

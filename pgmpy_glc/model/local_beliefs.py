@@ -7,7 +7,6 @@ import numpy as np
 from pgmpy_glc.errors import Contradiction
 from pgmpy_glc.model import tables
 from pgmpy_glc.model.factor_model import FactorModel
-from pgmpy_glc.model.table_bounds import first_mentions
 from pgmpy_glc.native.arrays import Floats, Ints
 
 
@@ -22,7 +21,7 @@ def covering_marginal(beliefs: FactorModel, variables: Ints) -> Floats | None:
 
 def variable_marginals(beliefs: FactorModel) -> Floats:
     """Each variable's marginal under the first belief that has it."""
-    first = first_mentions(beliefs)
+    first = beliefs.first_mentions()
     log_marginals = np.full(beliefs.state_ptr[-1], -np.inf)
     for entries, on, states, _ in beliefs.axes():
         used = first[on]

@@ -64,6 +64,13 @@ class Answer:
     def account(self) -> Account:
         return self.estimate.account
 
+    def account_for(self, variables: Ints) -> Account:
+        """With the mean error of these variables."""
+        account, errors = self.estimate.account, self.estimate.indicator
+        if account.error is None or errors is None or len(variables) == 0:
+            return account
+        return replace(account, error=float(errors[variables].mean()))
+
     @property
     def nbytes(self) -> int:
         return self.estimate.nbytes + 3 * self.estimate.log_marginals.nbytes + self.reduced.nbytes

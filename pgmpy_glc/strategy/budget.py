@@ -10,9 +10,11 @@ from pgmpy_glc.runtime.job import FAST_SECONDS, Job
 ORDERING_TIME = 0.3
 EXACT_TIME = 0.85
 SHRINKING_TIME = 0.3
+ESTIMATE_TIME = 0.85  # for log Z; the rest is for its bounds
 RESERVE_TIME = 0.25  # at most, for BP in case a named method gets nowhere
 
 BP_SHARE = 0.2  # of the approximate budget: sweeps beyond that seldom settle
+BOUNDS_SHARE = 1.0  # of the approximate budget, on top of it: at most so much for each bound on log Z
 LIFTING_SECONDS = 1e-5  # per factor or variable: kept back from a time limit, to carry the answer back
 _TIME_USED = 0.95  # of the limit; the rest is for the work in hand when it passes
 
@@ -21,19 +23,20 @@ _TIME_USED = 0.95  # of the limit; the rest is for the work in hand when it pass
 class Budget:
     """In operations, not seconds, so that a model gets the same answer on any machine.
 
-    Both trade the seconds of a hard model against its error, and were set by `benchmarks/uai.py`.
+    Each trades the seconds of a hard model against its error. `benchmarks/uai.py` and `hard.py` set them.
     """
 
     approximate: float = 8e9
     exact: float = 2e10  # more, since an exact answer is worth waiting for and its tasks run side by side
+    extended: float = 2.6e10  # in place of `approximate`, while the estimated error is large
 
     @staticmethod
     def for_seconds(seconds: float | None) -> Budget:
         """Rather more than a fast machine can do in that time; the deadline does the rest."""
-        return Budget() if seconds is None else Budget(3e9 * seconds, seconds / FAST_SECONDS)
+        return Budget() if seconds is None else Budget(3e9 * seconds, seconds / FAST_SECONDS, seconds / FAST_SECONDS)
 
     def over(self, runs: float) -> Budget:
-        return Budget(self.approximate / runs, self.exact / runs)
+        return Budget(self.approximate / runs, self.exact / runs, self.extended / runs)
 
 
 def working_seconds(time_limit: float | None, n_variables: int) -> float | None:

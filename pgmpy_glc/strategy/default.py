@@ -2,53 +2,71 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 
 from pgmpy_glc.errors import OutOfTime
-from pgmpy_glc.methods.base import Method, Problem
+from pgmpy_glc.methods.base import Kind, Offer, Problem
 from pgmpy_glc.methods.bp.method import LoopyBP
+from pgmpy_glc.methods.compressed.method import Compressed
 from pgmpy_glc.methods.estimate import Estimate
 from pgmpy_glc.methods.exact.method import Exact
 from pgmpy_glc.methods.glc.method import GLCSettings
 from pgmpy_glc.methods.loop_series.method import LoopSeries
+from pgmpy_glc.methods.sampling.method import Tempering
 from pgmpy_glc.model.conditioning import numbered_as
 from pgmpy_glc.runtime.clock import Deadline
 from pgmpy_glc.runtime.job import Job
 from pgmpy_glc.strategy import budget as shares
 from pgmpy_glc.strategy.base import Strategy, plan_of
 from pgmpy_glc.strategy.budget import share_of_time
-from pgmpy_glc.strategy.contest import forecast, improve
+from pgmpy_glc.strategy.contest import Contest, Entry
 from pgmpy_glc.strategy.ladder import Ladder
+from pgmpy_glc.strategy.mixture import Mixture
 from pgmpy_glc.strategy.plan import Plan
+from pgmpy_glc.strategy.simplify.decomposing import decompose
 from pgmpy_glc.strategy.simplify.shrinking import shrink
 from pgmpy_glc.strategy.simplify.splitting import Remainder
 
-MethodTable = tuple[Callable[[Problem], Method], ...]
+LOOP_SERIES = Entry(LoopSeries, rests_on_bp=True, first_share=1.0, share=0.0)
 
 
-def approximate_methods(glc: GLCSettings) -> MethodTable:
-    """The table of what the default may run where exact inference is too dear."""
-    return partial(Ladder, settings=glc), LoopSeries
+def approximate_methods(glc: GLCSettings) -> tuple[Entry, ...]:
+    """The table of what the default may run where exact inference is too dear, in the order of their first tries."""
+    return (
+        Entry(Tempering, rests_on_bp=False, first_share=0.05, share=0.05, goal=7e-4, first_per_variable=4e4),
+        Entry(Compressed, rests_on_bp=False, first_share=0.6, share=0.6, goal=1e-7),
+        Entry(partial(Ladder, settings=glc), rests_on_bp=True, first_share=1.0, share=1.0),
+        LOOP_SERIES,
+        Entry(partial(Mixture, settings=glc), rests_on_bp=True, first_share=0.0, share=0.0, goal=1e-3),
+    )
 
 
 @dataclass(frozen=True)
 class Default(Strategy):
-    methods: MethodTable = approximate_methods(GLCSettings("auto", "auto"))  # noqa: RUF009
+    methods: tuple[Entry, ...] = approximate_methods(GLCSettings("auto", "auto"))
 
     simplifies = True
 
-    def _methods_for(self, problem: Problem) -> list[Method]:
-        methods = [start(problem) for start in self.methods]
-        return [method for method in methods if problem.question.kind in method.answers]
+    def _exact_offer(self, problem: Problem, job: Job) -> Offer | None:
+        """On the model as it is; else with its gates decomposed, if that brings all of it within reach."""
+        offer = Exact(problem).offer(self.budget.exact, job)
+        if (offer and offer.covers is None) or not (decomposed := decompose(problem.model, job.deadline)):
+            return offer
+        if problem.question.kind is Kind.MAXIMUM and not decomposed.is_deterministic:
+            return offer
+        with numbered_as(decomposed.variables):
+            other = Exact(Problem(decomposed.model, problem.question, problem.origin[decomposed.variables])).offer(
+                self.budget.exact, job
+            )
+        return decomposed.lift(other) if other and other.covers is None else offer
 
     def _solve(self, problem: Problem, job: Job) -> Estimate | None:
-        can_approximate, kind = bool(self._methods_for(problem)), problem.question.kind
+        can_approximate, kind = bool(Contest(problem, self.methods, self.budget)), problem.question.kind
         offer, exact, notes = None, None, tuple[str, ...]()
         try:
-            offer = Exact(problem).offer(self.budget.exact, share_of_time(job, shares.ORDERING_TIME))
+            offer = self._exact_offer(problem, share_of_time(job, shares.ORDERING_TIME))
             if offer and (can_approximate or offer.covers is None):
                 exact = offer.run(share_of_time(job, shares.EXACT_TIME))
         except OutOfTime:
@@ -67,18 +85,17 @@ class Default(Strategy):
         with suppress(OutOfTime):
             shrunk = shrink(problem.model, share_of_time(job, shares.SHRINKING_TIME))
         if shrunk is None:
-            return self._improve_on_bp(problem, job)
+            return self._contest(problem, job)
         before_lifting = job.within(job.deadline.remaining - shares.LIFTING_SECONDS * problem.model.n_factors)
         with numbered_as(shrunk.variables):
-            estimate = self._improve_on_bp(problem.on(shrunk.model, shrunk.variables), before_lifting)
+            estimate = self._contest(problem.on(shrunk.model, shrunk.variables, shrunk.hosts), before_lifting)
         return shrunk.lift(estimate, problem.question.kind, replace(job, deadline=Deadline()))
 
-    def _improve_on_bp(self, problem: Problem, job: Job) -> Estimate:
-        problem = self._with_bp(problem, job)
-        return improve(problem.bp_run(), self._methods_for(problem), self.budget.approximate, job)
+    def _contest(self, problem: Problem, job: Job) -> Estimate:
+        return Contest(self._with_bp(problem, job), self.methods, self.budget).run(job)
 
     def _forecast(self, problem: Problem, job: Job) -> Plan:
-        offer = Exact(problem).offer(self.budget.exact, job)
+        offer = self._exact_offer(problem, job)
         exactly = plan_of([offer], problem.origin) if offer else Plan("", False, (), 1, 0.0)
         if offer:
             if offer.covers is None:
@@ -92,7 +109,7 @@ class Default(Strategy):
             f"Loopy BP on {problem.model.n_variables:,} variables; "
             "its couplings will shape the cavities, and may change the rest."
         )
-        offers = [LoopyBP(problem).offer(0.0, job), *forecast(self._methods_for(problem), self.budget.approximate, job)]
+        offers = [LoopyBP(problem).offer(0.0, job), *Contest(problem, self.methods, self.budget).forecast(job)]
         rest = plan_of(offers, problem.origin)
         return Plan(
             rest.method,
@@ -100,5 +117,5 @@ class Default(Strategy):
             (*exactly.regions, *rest.regions),
             max(exactly.largest_table, rest.largest_table),
             exactly.cost + rest.cost,
-            (*steps, *rest.steps),
+            (*steps, *rest.steps, "Whichever of these promises the least error goes on, and the best one answers."),
         )

@@ -3,7 +3,10 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 from functools import cached_property, partial
+
+import numpy as np
 
 from pgmpy_glc.errors import OutOfTime
 from pgmpy_glc.methods.base import Kind, Method, Offer, Problem
@@ -12,6 +15,7 @@ from pgmpy_glc.methods.glc.cavities.pieces import MEMBER_COST
 from pgmpy_glc.methods.glc.method import GLCSettings
 from pgmpy_glc.methods.glc.rung import Prepared, Rung, Rungs
 from pgmpy_glc.methods.glc.schemes import Scheme, rich_scheme
+from pgmpy_glc.model import tables
 from pgmpy_glc.native.arrays import Floats
 from pgmpy_glc.runtime.job import FAST_SECONDS, Job
 from pgmpy_glc.strategy.budget import Budget
@@ -27,6 +31,11 @@ _TRIFLE, _FIRST_SHARE, _RICH_SHARE, _RUNG_SHARE = 0.03, 0.2, 0.3, 0.8
 # Clamped BP can do worse in a larger ball. A rung that uses it is not adopted if its regions disagree so much more
 # than those of the last rung; larger regions disagree more even when they are more accurate.
 _WORSE, _WORSE_IF_RICHER = 1.5, 10.0
+# The error as a multiple of the regions' disagreement, for single variables and for overlapping regions; and at
+# least, as a share of the change since the last rung. `benchmarks/calibration.py` checks them.
+_ERROR_OF_SINGLE, _ERROR_OF_RICH, _ERROR_OF_CHANGE = 2.8, 0.6, 0.01
+# The share of the error that further rungs may leave. With more neighbours than `_SPARSE`, rich regions are dear.
+_OUTLOOK_IF_SPARSE, _OUTLOOK, _SPARSE = 0.03, 0.3, 4.5
 
 
 def _disagreement(estimate: Estimate) -> Floats:
@@ -51,6 +60,11 @@ class Ladder(Method):
         self._best: Estimate | None = None
         self._adopted: Scheme | None = None  # of the last rung that converged
         self._notes: list[str] = []
+
+    def outlook(self, allowance: float) -> float:
+        arity = self.model.scopes.lengths
+        is_sparse = arity @ (arity - 1) <= _SPARSE * self.model.n_variables
+        return (_OUTLOOK_IF_SPARSE if is_sparse else _OUTLOOK) if self._adopted else 0.5
 
     @cached_property
     def _rungs(self) -> Rungs:
@@ -118,6 +132,12 @@ class Ladder(Method):
         self.spent = self._rungs.spent
         return self._best and self._best.noting(*self._notes)
 
+    def _errors(self, rung: Rung, estimate: Estimate) -> Floats:
+        before = self._best or self.problem.bp_run()
+        change = tables.distances(estimate.log_marginals, before.log_marginals, self.model.state_ptr)
+        ratio = _ERROR_OF_SINGLE if rung.scheme is self._offered[0].scheme else _ERROR_OF_RICH
+        return np.maximum(ratio * _disagreement(estimate), _ERROR_OF_CHANGE * change)
+
     def _consider(self, rung: Rung, estimate: Estimate, dependable: bool, tol: float) -> None:
         if self._adopted and self._best and not dependable:
             tolerated = _WORSE if self._adopted is rung.scheme else _WORSE_IF_RICHER
@@ -125,7 +145,7 @@ class Ladder(Method):
                 self._notes.append(f"{rung.name} was set aside: its regions disagreed more.")
                 self._finished = True
                 return
-        self._best, self._adopted = estimate, rung.scheme
+        self._best, self._adopted = replace(estimate, errors=self._errors(rung, estimate)), rung.scheme
         settled = dependable and len(self._offered) > 1 and _disagreement(estimate).max() < tol
         self._finished = estimate.account.exact or settled
 
@@ -135,7 +155,9 @@ class Ladder(Method):
             self._notes.append(f"{account.shortfalls[0]}.")
             return
         self._best = prepared.corrector.uncorrected(f"{rung.name} without sweeps")
-        if not self._best.account.exact:
+        if self._best.account.exact:
+            self._finished = True
+        else:
             shortfall = f"{account.shortfalls[0]}, so these are its beliefs before any sweep"
             self._best = self._best.recounted(
                 residuals=account.residuals, residual=account.residual, shortfalls=(shortfall,)

@@ -14,12 +14,11 @@ from pgmpy_glc.methods.bp import method as bp
 from pgmpy_glc.methods.bp.method import LoopyBP
 from pgmpy_glc.methods.estimate import Estimate
 from pgmpy_glc.methods.glc.method import GLCSettings, LoopCorrection
-from pgmpy_glc.methods.loop_series.method import LoopSeries
 from pgmpy_glc.runtime.job import SLOW_SECONDS, Job
 from pgmpy_glc.strategy import budget as shares
 from pgmpy_glc.strategy.base import Answer, Case, Strategy, plan_of
-from pgmpy_glc.strategy.contest import forecast, improve
-from pgmpy_glc.strategy.default import Default
+from pgmpy_glc.strategy.contest import climb, levels_of
+from pgmpy_glc.strategy.default import LOOP_SERIES, Default
 from pgmpy_glc.strategy.ladder import Ladder
 from pgmpy_glc.strategy.plan import Plan
 
@@ -95,18 +94,20 @@ class Corrected(_Named):
         if self.settings.cavity != "auto":
             return LoopCorrection(problem, self.settings).offer(self.budget.approximate, job).run(job)
         start = problem.bp_run()
-        best = improve(start, [Ladder(problem, self.settings, insist=True)], self.budget.approximate, job)
+        best = climb(start, Ladder(problem, self.settings, insist=True), self.budget.approximate, job)
         return best if best.account.exact or best.account.method != bp.NAME else None
 
     def _partition(self, case: Case, job: Job) -> Answer | None:
         if self.conditioned(case).model.n_variables <= _MAX_CHAIN:
             return None
-        series = Default(methods=(LoopSeries,), budget=replace(self.budget, exact=0.0))
-        return series.answer(case.given({}), Question(Kind.LOG_Z), job)
+        series = Default(methods=(LOOP_SERIES,), budget=replace(self.budget, exact=0.0))
+        answer = series.answer(case.given({}), Question(Kind.LOG_Z), job)
+        assert answer is not None
+        return replace(answer, estimate=answer.estimate.recounted(error=None))  # a named method is not judged
 
     def _forecast(self, problem: Problem, job: Job) -> Plan:
         if self.settings.cavity != "auto":
             return plan_of([LoopCorrection(problem, self.settings).offer(self.budget.approximate, job)], problem.origin)
         start = replace(LoopyBP(problem).offer(0.0, job), steps=("Loopy BP.",))
-        rungs = forecast([Ladder(problem, self.settings, insist=True)], self.budget.approximate, job)
+        rungs = levels_of(Ladder(problem, self.settings, insist=True), self.budget.approximate, job)
         return plan_of([start, *rungs], problem.origin)

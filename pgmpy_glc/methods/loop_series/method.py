@@ -23,8 +23,11 @@ from pgmpy_glc.native.arrays import Floats, Ints, Ragged, gathered
 from pgmpy_glc.runtime.job import Job, batches
 
 NAME = "loop series"
+_COARSE_SHARE = 0.1  # of the allowance, for a run with smaller balls; the difference shows the error
+_LEFT_OVER = 0.003  # the error that remains at least, as a share of the correction
 _BALLS = (400, 160, 64, 24, 8, 0)  # each variable gets the largest that its share of the allowance pays for
-_VARIABLE_COST = 2e4  # of each variable of a ball, before any arithmetic
+_EDGE_COST = 4e3  # of each edge at the variables of a ball, before any arithmetic
+_LEAST_ALLOWANCE = 5e5  # per variable, since a cost that is linear in the model is always paid
 _MAX_INCONSISTENCY = 0.1  # the series holds at a fixed point; far from one, its terms can be anything
 
 
@@ -57,8 +60,9 @@ def _ratios(
 def _correct(shared: tuple[FactorModel, FactorModel, Floats, float], span: tuple[int, int], job: Job) -> float:
     weights, model, lengths, allowance = shared
     pending, total = np.arange(*span), 0.0
+    variable_cost = _EDGE_COST * len(model.scopes.items) / model.n_variables
     for size in _BALLS:
-        if len(pending) and size * _VARIABLE_COST <= max(allowance, _BALLS[-3] * _VARIABLE_COST):
+        if len(pending) and size * variable_cost <= max(allowance, _LEAST_ALLOWANCE):
             ratios = _ratios(weights, model, pending, Ball(max_variables=size, edge_length=lengths), allowance, job)
             total, pending = total + ratios[ratios < np.inf].sum(), pending[ratios == np.inf]
     return float(total)
@@ -83,7 +87,12 @@ class LoopSeries(Method):
             beliefs = Beliefs(self.model, start.messages)
             if beliefs.inconsistency > _MAX_INCONSISTENCY:
                 return None
-            log_z = _corrected(beliefs, allowance, job)
-            return Estimate(replace(start.account, method=NAME), log_z=lambda: log_z)
+            coarse, log_z = (
+                _corrected(beliefs, share * allowance, job) for share in (_COARSE_SHARE, 1 - _COARSE_SHARE)
+            )
+            errors = np.array([0.5 * abs(log_z - coarse) + _LEFT_OVER * abs(log_z - start.log_partition())])
+            return Estimate(
+                replace(start.account, method=NAME), start.log_marginals, errors=errors, log_z=lambda: log_z
+            )
 
         return None if self.spent else Offer(NAME, allowance, run, job.max_table_size, self.single_variables)

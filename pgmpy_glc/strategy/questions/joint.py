@@ -34,6 +34,7 @@ class _Joiner:
     def __init__(self, strategy: Strategy, job: Job) -> None:
         self._strategy, self._job = strategy, job
         self.shortfalls: list[str] = []
+        self.errors: list[float] = []  # of the further runs
 
     def joint(self, answer: Answer, variables: list[int]) -> Floats:
         """The table on ascending variables. Those of different components are independent."""
@@ -72,6 +73,7 @@ class _Joiner:
                 try:
                     given = self._strategy.marginals(answer.case.given({first: state}), self._job.quiet(), ints(rest))
                     self.shortfalls += given.account.shortfalls
+                    self.errors.append(given.account_for(ints(rest)).error or 0.0)
                     table[state] = log_p + self.joint(given, rest)
                 except Contradiction:
                     continue
@@ -96,10 +98,12 @@ def joint_of(strategy: Strategy, case: Case, variables: Ints, job: Job) -> Joint
     if len(variables) > 1 and (size > job.max_table_size or len(variables) > _MAX_AXES):
         raise JointTooLarge("the joint of", variables, size, "")
     answer = strategy.marginals(case, job, variables)
+    account = answer.account_for(variables)
     if len(variables) == 1:
-        return Joint(answer.log_marginal(variables[0]), answer.account, answer)
+        return Joint(answer.log_marginal(variables[0]), account, answer)
     runs = min(chain_runs(case.model.cards[variables]), MAX_RUNS)
     job.progress.begin("Joint")
     joiner = _Joiner(strategy.shared_by(max(runs / 2, 1.0)), job)
     table = _normalised(joiner.joint(answer, sorted(variables.tolist()))).transpose(variables.argsort().argsort())
-    return Joint(table, replace(answer.account, shortfalls=(*answer.account.shortfalls, *joiner.shortfalls)), answer)
+    error = None if account.error is None else max(account.error, float(np.mean(joiner.errors or [0.0])))
+    return Joint(table, replace(account, shortfalls=(*account.shortfalls, *joiner.shortfalls), error=error), answer)

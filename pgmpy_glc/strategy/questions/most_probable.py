@@ -42,7 +42,7 @@ def _directly(strategy: Strategy, case: Case, variables: Ints, job: Job) -> Most
 def _by_decimation(strategy: Strategy, case: Case, variables: Ints, job: Job) -> MostProbable:
     """Fix the most certain variables and run again, until the rest can be maximised exactly."""
     answer, model = strategy.marginals(case, job, variables), case.model
-    account, strategy = answer.account, strategy.shared_by(_ROUNDS)
+    account, strategy = answer.account_for(variables), strategy.shared_by(_ROUNDS)
     shortfalls, states, fixed, witness = account.shortfalls, None, dict[int, int](), None
     job.progress.begin("Decimation")
     try:

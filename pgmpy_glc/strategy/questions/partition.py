@@ -2,26 +2,32 @@
 
 from __future__ import annotations
 
+import math
 from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from pgmpy_glc.errors import OutOfTime
+from pgmpy_glc.errors import Contradiction, OutOfTime
 from pgmpy_glc.methods.base import Kind, Question
+from pgmpy_glc.methods.bounds import from_tables, mini_buckets
+from pgmpy_glc.methods.bounds.mean_field import mean_field_bound
 from pgmpy_glc.methods.bp.method import LoopyBP, is_forest
 from pgmpy_glc.methods.estimate import Account
-from pgmpy_glc.model import table_bounds
+from pgmpy_glc.model.conditioning import allowed_states, numbered_as, restrict
+from pgmpy_glc.model.factor_model import FactorModel
 from pgmpy_glc.runtime.job import Job
 from pgmpy_glc.strategy import budget as shares
-from pgmpy_glc.strategy.base import Case, Strategy
+from pgmpy_glc.strategy.base import Answer, Case, Strategy
 from pgmpy_glc.strategy.budget import share_of_time
 from pgmpy_glc.strategy.default import Default
 from pgmpy_glc.strategy.named import OneRun
 from pgmpy_glc.strategy.questions.witness import find_witness, likeliest_states
 from pgmpy_glc.strategy.simplify.reduced import Reduced
 
+_GUIDING_SWEEPS = 30  # of BP, whose marginals the search for a lower bound starts from
+_DEAD_ENDS = 200  # of that search; one that meets more seldom ends well, and the bound is a weak one
 _CHAIN_RUNS = 20  # that share the budget
 
 
@@ -65,32 +71,80 @@ def _estimate(strategy: Strategy, case: Case, job: Job) -> Partition:
     return Partition(bethe.estimate.log_partition(), replace(bethe.account, shortfalls=shortfalls))
 
 
-def _bounds(reduced: Reduced, n_cpds: int) -> tuple[float, float]:
+class Bounds(NamedTuple):
+    lower: float
+    upper: float
+
+    def allow(self, log_z: float) -> bool:
+        rounding = 1e-6 * (1 + abs(log_z))
+        return self.lower - rounding <= log_z <= self.upper + rounding
+
+
+def _table_bounds(reduced: Reduced, n_cpds: int) -> Bounds:
+    """The lower one holds only if the evidence is possible."""
     model, source = reduced.model, reduced.source
-    upper = reduced.log_constant + table_bounds.upper_bound(model, table_bounds.first_mentions(model))
+    upper = reduced.log_constant + from_tables.upper_bound(model, model.first_mentions())
     if n_cpds:
         children = np.zeros(len(source.scopes.items), np.bool_)
         children[source.scopes.ptr[:n_cpds]] = True
-        upper = min(upper, table_bounds.upper_bound(source, children))
-    return reduced.log_constant + table_bounds.lower_bound(model), upper
+        upper = min(upper, from_tables.upper_bound(source, children))
+    return Bounds(reduced.log_constant + from_tables.lower_bound(model), upper)
+
+
+def _weight_of_a_witness(model: FactorModel, rough: Answer, job: Job) -> float:
+    states = find_witness(rough, [], job, _DEAD_ENDS)
+    return (
+        -math.inf
+        if states is None
+        else restrict(model, allowed_states(model, dict(enumerate(states.tolist())))).log_constant
+    )
+
+
+def guaranteed_bounds(strategy: Strategy, case: Case, n_cpds: int, job: Job) -> Bounds:
+    """What does not finish in time leaves a looser bound."""
+
+    def find() -> Bounds:
+        reduced = Reduced.conditioned(case.model, case.evidence, propagate=True)
+        model, constant, allowance = (
+            reduced.model,
+            reduced.log_constant,
+            shares.BOUNDS_SHARE * strategy.budget.approximate,
+        )
+        lower, upper = _table_bounds(reduced, n_cpds)
+        lower = -math.inf if model.has_zeros else lower
+        if model.n_variables:
+            with suppress(OutOfTime), numbered_as(reduced.variables):
+                upper = min(upper, constant + mini_buckets.upper_bound(model, allowance, job))
+                rough = OneRun(LoopyBP).marginals(Case(model, {}), replace(job, max_iter=_GUIDING_SWEEPS).quiet())
+                below = mean_field_bound(model, rough.estimate.log_marginals, allowance, job)
+                lower = max(lower, constant + (_weight_of_a_witness(model, rough, job) if model.has_zeros else below))
+        if upper == -math.inf:
+            raise Contradiction(case.evidence)
+        rounding = 1e-12 * (1 + abs(upper))
+        return Bounds(lower - rounding, upper + rounding)
+
+    return case.remembered("bounds", find)
 
 
 def partition(strategy: Strategy, case: Case, n_cpds: int, job: Job) -> Partition:
     """The model's first `n_cpds` factors are a Bayesian network, each with its child first."""
 
     def checked() -> Partition:
-        log_z, account = found = _estimate(strategy, case, job)
+        log_z, account = found = _estimate(strategy, case, share_of_time(job, shares.ESTIMATE_TIME))
         if account.exact:
             return found
-        lower, upper = _bounds(strategy.conditioned(case), n_cpds)
-        rounding = 1e-6 * (1 + abs(lower) + abs(upper))
-        if lower - rounding <= log_z <= upper + rounding:
-            return found
-        clause = (
-            f"the tables rule out the estimate {log_z:.6g} of log Z, which must lie from {lower:.6g} to {upper:.6g}"
-        )
-        if not (isinstance(strategy, OneRun) and account.converged):  # that is the very number that its user asked for
-            log_z, clause = upper if log_z > upper else lower, f"{clause}, so this is the nearer of those"
-        return Partition(log_z, replace(account, shortfalls=(clause, *account.shortfalls)))
+        bounds = _table_bounds(strategy.conditioned(case), n_cpds)
+        if not bounds.allow(log_z):
+            allowed = f"{bounds.lower:.6g} to {bounds.upper:.6g}"
+            clause = f"the tables rule out the estimate {log_z:.6g} of log Z, which must lie from {allowed}"
+            if not (isinstance(strategy, OneRun) and account.converged):  # else it is the very number asked for
+                log_z, clause = float(np.clip(log_z, *bounds)), f"{clause}, so this is the nearer of those"
+            account = replace(account, shortfalls=(clause, *account.shortfalls))
+        if account.error is None:
+            return Partition(log_z, account)
+        lower, upper = guaranteed_bounds(strategy, case, n_cpds, job)
+        within = float(np.clip(log_z, lower, upper))
+        error = min(max(account.error, abs(within - log_z)), max(upper - within, within - lower))
+        return Partition(within, replace(account, error=error))
 
     return case.remembered("log Z", checked)

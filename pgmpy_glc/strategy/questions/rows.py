@@ -62,7 +62,7 @@ def _ask(batch: _OneByOne, span: tuple[int, int], job: Job) -> RowMarginals:
         except Contradiction as error:
             raise RowContradiction(row, error.variables) from None
         logs.append(answer.estimate.log_marginals[positions])
-        accounts += [] if answer.account.exact else [answer.account]
+        accounts += [] if answer.account.exact else [answer.account_for(batch.wanted)]
     return RowMarginals(np.array(logs), accounts)
 
 

@@ -10,8 +10,6 @@ from pgmpy_glc.native.arrays import Ints
 from pgmpy_glc.runtime.job import Job
 from pgmpy_glc.strategy.base import Answer
 
-_MAX_DEAD_ENDS = 5000
-
 
 def likeliest_states(answer: Answer) -> Ints:
     """Each variable's most probable state on its own."""
@@ -20,7 +18,7 @@ def likeliest_states(answer: Answer) -> Ints:
     return np.lexsort((-answer.estimate.log_marginals, owners))[source.state_ptr[:-1]] - source.state_ptr[:-1]
 
 
-def find_witness(answer: Answer, first: list[int], job: Job) -> Ints | None:
+def find_witness(answer: Answer, first: list[int], job: Job, max_dead_ends: int = 5000) -> Ints | None:
     """Search depth first, with propagation of zeros, trying the variables `first` first and likely states first.
 
     Returns None on giving up, and raises `Contradiction` if there is no such assignment.
@@ -55,7 +53,7 @@ def find_witness(answer: Answer, first: list[int], job: Job) -> Ints | None:
             trial = supported_states(source, trial, graph.factor[graph.edges.row(variable)])
         except Contradiction:
             dead_ends += 1
-            if dead_ends > _MAX_DEAD_ENDS:
+            if dead_ends > max_dead_ends:
                 return None
             continue
         trail.append((position, options, np.flatnonzero(allowed & ~trial)))

@@ -85,7 +85,7 @@ class Reduced(Conditioned):
             estimate.account,
             self.lift_marginals(estimate.log_marginals),
             None if estimate.indicator is None else self._per_variable(estimate.indicator),
-            log_z,
+            log_z=log_z,
             joint=partial(self._lift_joint, estimate),
             nbytes=estimate.nbytes,
         )

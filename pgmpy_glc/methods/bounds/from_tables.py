@@ -9,13 +9,6 @@ from pgmpy_glc.model.factor_model import FactorModel
 from pgmpy_glc.native.arrays import Flags
 
 
-def first_mentions(model: FactorModel) -> Flags:
-    """Per edge: whether no earlier factor has its variable."""
-    edges, first = model.graph.edges, np.zeros(len(model.scopes.items), np.bool_)
-    first[edges.items[edges.ptr[:-1]]] = True
-    return first
-
-
 def upper_bound(model: FactorModel, summed: Flags) -> float:
     """Sum each table over its `summed` edges, and take the largest result.
 
