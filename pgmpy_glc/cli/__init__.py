@@ -36,4 +36,4 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return BAD_INPUT
     for warning in caught:
         print(f"pgmpy-glc: warning: {warning.message}", file=sys.stderr)
-    return NOT_CONVERGED if any(warning.category is ConvergenceWarning for warning in caught) else 0
+    return NOT_CONVERGED if any(issubclass(warning.category, ConvergenceWarning) for warning in caught) else 0

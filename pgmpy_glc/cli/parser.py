@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from pgmpy_glc import __version__
 
 BAD_INPUT, NOT_CONVERGED, INTERRUPTED = 2, 3, 130
-COMMON_OPTIONS = ("tol", "max_iter", "damping", "time_limit", "max_table_size", "n_jobs")
+COMMON_OPTIONS = ("tol", "max_iter", "damping", "time_limit", "max_table_size", "n_jobs", "seed")
 METHOD_OPTIONS = {
     "glc": ("regions", "overlap", "loop_length", "cavity", "cavity_radius"),
     "lcbp": ("cavity", "cavity_radius"),
@@ -22,7 +22,7 @@ _EPILOG = f"""examples:
   pgmpy-glc grid.uai -e grid.uai.evid --time-limit 20 --format uai
   pgmpy-glc alarm.fg --regions loop --cavity full --plan
 
-exit codes: 0 done, {BAD_INPUT} bad input, {NOT_CONVERGED} answered but not converged, {INTERRUPTED} interrupted"""
+exit codes: 0 done, {BAD_INPUT} bad input, {NOT_CONVERGED} answered with a warning, {INTERRUPTED} interrupted"""
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -71,6 +71,7 @@ def _parser() -> argparse.ArgumentParser:
     add("-t", "--time-limit", type=float, metavar="SECONDS", help="for the inference, not for reading the model")
     add("--max-table-size", type=int, metavar="ENTRIES", help="default: 16777216")
     add("-j", "--n-jobs", type=int, metavar="N", help="threads; default: all cores")
+    add("--seed", type=int, metavar="N", help="of the sampler; default: 0")
 
     add = parser.add_argument_group("files").add_argument
     add(

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import os
 import sys
 from argparse import Namespace
@@ -118,6 +119,18 @@ def _most_probable(
     return _Result(["variable", "state"], rows, {"map": {str(name): state for name, state in best.items()}}, uai)
 
 
+def _partition(engine: Engine, evidence: dict[Hashable, Any], options: Namespace) -> _Result:
+    """CSV has the value alone; the summary on standard error has the rest."""
+    estimate = engine.log_partition_estimate(evidence, show_progress=not options.quiet)
+    details = {name: getattr(estimate, name) for name in ("error", "lower", "upper", "exact", "method")}
+    if not options.quiet:
+        bounds = f"estimated error {estimate.error:.2g}, certainly from {estimate.lower:.6g} to {estimate.upper:.6g}"
+        print(f"log Z by {estimate.method}: {'exact' if estimate.exact else bounds}", file=sys.stderr)
+    finite = {name: None if value in (math.inf, -math.inf) else value for name, value in details.items()}
+    document = {"log_partition": estimate.value, **finite}
+    return _Result(["log_partition"], [[estimate.value]], document, log_partition_text(estimate.value))
+
+
 def _answer(options: Namespace) -> str:
     limit = {} if options.max_entries is None else {"max_entries": options.max_entries}
     model = read_model(options.model, format=options.model_format, encoding=options.encoding, **limit)
@@ -133,8 +146,7 @@ def _answer(options: Namespace) -> str:
         plan = engine.plan(evidence)
         return json_text(asdict(plan)) if options.format == "json" else f"{plan}\n"
     if options.task == "pr":
-        log_z = engine.log_partition(evidence, show_progress=not options.quiet)
-        result = _Result(["log_partition"], [[log_z]], {"log_partition": log_z}, log_partition_text(log_z))
+        result = _partition(engine, evidence, options)
     elif options.task == "map":
         result = _most_probable(engine, catalog, wanted, evidence, options)
     else:
