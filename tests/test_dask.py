@@ -4,15 +4,18 @@ import threading
 import time
 
 import joblib
+import networkx as nx
 import numpy as np
 import pandas as pd
 import pytest
+from builders import spin_glass, without_exact
 from distributed import Client, LocalCluster
 from distributed.diagnostics.plugin import SchedulerPlugin
 from oracles import assert_close, values
 
 from pgmpy_glc import GLCInference, ImpossibleEvidenceError
 from pgmpy_glc.datasets import ising_grid
+from pgmpy_glc.methods.sampling.method import Tempering
 
 
 class Finished(SchedulerPlugin):
@@ -84,6 +87,14 @@ def test_rows_run_on_both_workers(finished, asia):
         with pytest.raises(ImpossibleEvidenceError, match="row 7"):
             GLCInference(asia, regions="factor").predict_probability(rows)
     pd.testing.assert_frame_equal(spread, engine.predict_probability(data), atol=1e-12, rtol=0)
+    assert len({worker for key, worker in finished if "_run" in key}) == 2
+
+
+def test_chains_run_on_both_workers(finished):
+    model = spin_glass(nx.complete_graph(22), coupling=0.4)
+    expected = values(without_exact(model, 4e8, (Tempering,)).posterior())
+    with joblib.parallel_config(backend="dask"):
+        assert_close(without_exact(model, 4e8, (Tempering,)).posterior(), expected, 0)
     assert len({worker for key, worker in finished if "_run" in key}) == 2
 
 
