@@ -26,7 +26,7 @@ from pgmpy_glc.strategy.named import OneRun
 from pgmpy_glc.strategy.questions.witness import find_witness, likeliest_states
 from pgmpy_glc.strategy.simplify.reduced import Reduced
 
-_GUIDING_SWEEPS = 30  # of BP, whose marginals the search for a lower bound starts from
+_GUIDING_SWEEPS = 10  # of BP, whose marginals the search for a lower bound starts from
 _DEAD_ENDS = 200  # of that search; one that meets more seldom ends well, and the bound is a weak one
 _CHAIN_RUNS = 20  # that share the budget
 
