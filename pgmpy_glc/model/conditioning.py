@@ -44,6 +44,13 @@ class Conditioned:
         """The states of one of the source's variables that are left."""
         return np.flatnonzero(self.allowed[self.source.state_ptr[variable] : self.source.state_ptr[variable + 1]])
 
+    def lift_states(self, states: Ints) -> Ints:
+        """Turn an assignment of `model` into one of the source."""
+        positions, starts = np.flatnonzero(self.allowed), self.source.state_ptr[:-1]
+        ranks = positions.searchsorted(starts)
+        ranks[self.variables] += states
+        return positions[ranks] - starts
+
     def lift_marginals(self, log_marginals: Floats) -> Floats:
         """Turn marginals over the states of `model` into marginals over those of the source."""
         lifted = np.where(self.allowed, 0.0, -np.inf)

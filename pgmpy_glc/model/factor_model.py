@@ -102,6 +102,27 @@ class FactorModel:
         values = self.log_values[self.table_ptr[factor] : self.table_ptr[factor + 1]]
         return values.reshape(self.cards[self.scopes.row(factor)])
 
+    @cached_property
+    def strides(self) -> Ints:
+        """Per edge: how far apart two states of its variable lie in its factor's table."""
+        strides, ends = np.ones(len(self.scopes.items), np.int64), self.scopes.ptr[1:]
+        for back in range(2, self.scopes.lengths.max(initial=0) + 1):
+            edges = ends[self.scopes.lengths >= back] - back
+            strides[edges] = strides[edges + 1] * self.cards[self.scopes.items[edges + 1]]
+        return strides
+
+    def entries(self, states: Ints) -> Ints:
+        """Per factor: where in `log_values` an assignment of all variables falls."""
+        return self.table_ptr[:-1] + ints(self.scopes.sums(self.strides * states[self.scopes.items]))
+
+    def log_weight(self, states: Ints) -> float:
+        return float(self.log_values[self.entries(states)].sum())
+
+    def best_states(self, scores: Floats) -> Ints:
+        """Each variable's first state with the highest score."""
+        owners = np.arange(self.n_variables).repeat(self.cards)
+        return np.lexsort((-scores, owners))[self.state_ptr[:-1]] - self.state_ptr[:-1]
+
     def states_of(self, variables: Ints) -> Ints:
         """The positions of these variables' states in a flat array over all states."""
         return spans(self.state_ptr[variables], self.cards[variables])
