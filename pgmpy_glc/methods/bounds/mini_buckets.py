@@ -2,7 +2,7 @@
 
 A variable whose tables are too many for one is eliminated from several apart. With weights w that sum to one,
 Hölder's inequality gives Σ Π f ≤ Π (Σ f^(1/w))^w. Moving mass between the tables until their beliefs about the
-variable agree tightens this, and keeps it true.
+variable agree tightens this, and keeps it true. A maximum is the limit of small weights, and comes after all sums.
 """
 
 from __future__ import annotations
@@ -10,7 +10,7 @@ from __future__ import annotations
 import heapq
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Collection, Iterator
 from functools import reduce
 from typing import NamedTuple
 
@@ -56,19 +56,20 @@ def _mini_buckets(bucket: list[_Table], cards: list[int], max_size: float) -> li
     return products
 
 
-def _eliminated(parts: list[_Table], variable: int) -> Iterator[_Table]:
+def _eliminated(parts: list[_Table], variable: int, is_maximised: bool) -> Iterator[_Table]:
+    total: Callable[[Floats, int], Floats] = np.max if is_maximised else _log_sum
     n, moved = len(parts), [np.moveaxis(part.logs, part.scope.index(variable), 0) * len(parts) for part in parts]
     if n > 1:
-        beliefs = np.array([_log_sum(logs.reshape(len(logs), -1), 1) for logs in moved])
+        beliefs = np.array([total(logs.reshape(len(logs), -1), 1) for logs in moved])
         beliefs = (beliefs - beliefs.max(axis=1, keepdims=True).clip(-1e300)).clip(_FLOOR)
         shifts = beliefs.mean(axis=0) - beliefs
         moved = [logs + shift.reshape(-1, *[1] * (logs.ndim - 1)) for logs, shift in zip(moved, shifts, strict=True)]
     for part, logs in zip(parts, moved, strict=True):
-        yield _Table(tuple(v for v in part.scope if v != variable), np.asarray(_log_sum(logs, 0) / n))
+        yield _Table(tuple(v for v in part.scope if v != variable), np.asarray(total(logs, 0) / n))
 
 
-def upper_bound(model: FactorModel, allowance: float, job: Job) -> float:
-    """Infinite if `allowance` does not pay for one pass."""
+def upper_bound(model: FactorModel, allowance: float, job: Job, maximised: Collection[int] = ()) -> float:
+    """On log Z, or on its largest value with the `maximised` variables fixed. Infinite if a pass costs too much."""
     if _TABLE_COST * model.n_factors > allowance:
         return math.inf
     max_size = min(allowance / _ENTRY_COST / model.n_factors, _MAX_SIZE, job.max_table_size)
@@ -79,8 +80,12 @@ def upper_bound(model: FactorModel, allowance: float, job: Job) -> float:
         for variable in scope:
             holders[variable].add(factor)
 
+    last = set(maximised)
+
     def degree(variable: int) -> int:
-        return len(set[int]().union(*(live[number].scope for number in holders[variable])))
+        return len(set[int]().union(*(live[number].scope for number in holders[variable]))) + len(cards) * (
+            variable in last
+        )
 
     queue, numbers = sorted((degree(variable), variable) for variable in range(len(cards))), itertools.count(len(live))
     while queue:
@@ -93,7 +98,7 @@ def upper_bound(model: FactorModel, allowance: float, job: Job) -> float:
         for number, table in bucket.items():
             for other in table.scope:
                 holders[other].discard(number)
-        for message in _eliminated(_mini_buckets(list(bucket.values()), cards, max_size), variable):
+        for message in _eliminated(_mini_buckets(list(bucket.values()), cards, max_size), variable, variable in last):
             live[number := next(numbers)] = message
             bound += 0.0 if message.scope else float(message.logs)
             for other in message.scope:
