@@ -20,6 +20,7 @@ class _Slices(NamedTuple):
     program: Program
     factors: Factors
     clamped: Ints
+    as_maxima: bool = False
 
     def states(self, index: int) -> Ints:
         """Per variable: its state in this slice, or -1 if it is not clamped."""
@@ -38,19 +39,26 @@ class _Slices(NamedTuple):
 
 def _sum_some(slices: _Slices, span: tuple[int, int], job: Job) -> tuple[Floats, Floats]:
     program = slices.program
+    run, add = (program.maximise, np.maximum) if slices.as_maxima else (program.evaluate, np.logaddexp)
     memory, total, firsts = program.allocate(), np.full(program.result_ptr[-1], -np.inf), []
     for index in range(*span):
         job.deadline.check()
-        results = program.evaluate(slices.factors, job.deadline, slices.states(index), memory)
-        total = np.logaddexp(total, results)
+        results = run(slices.factors, job.deadline, slices.states(index), memory)
+        total = add(total, results)
         firsts.append(results[0])
     return total, np.array(firsts)
 
 
-def sum_slices(program: Program, factors: Factors, clamped: Ints, job: Job) -> tuple[Floats, Floats]:
-    """Add a program's results over all slices. Also returns each slice's first result."""
-    totals, firsts = zip(*_Slices(program, factors, clamped).map(_sum_some, job), strict=True)
-    return np.logaddexp.reduce(totals, axis=0), np.concatenate(firsts).reshape(factors.cards[clamped])
+def sum_slices(
+    program: Program, factors: Factors, clamped: Ints, job: Job, *, as_maxima: bool = False
+) -> tuple[Floats, Floats]:
+    """Add a program's results over all slices. Also returns each slice's first result.
+
+    With `as_maxima`, a maximum takes the place of every sum.
+    """
+    totals, firsts = zip(*_Slices(program, factors, clamped, as_maxima).map(_sum_some, job), strict=True)
+    total = (np.maximum if as_maxima else np.logaddexp).reduce(totals, axis=0)
+    return total, np.concatenate(firsts).reshape(factors.cards[clamped])
 
 
 class Maximum(NamedTuple):
