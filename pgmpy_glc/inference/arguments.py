@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Iterable
+from collections.abc import Callable, Hashable, Iterable, Sized
 from functools import wraps
 from numbers import Integral
 from typing import Any, TypeVar, cast
@@ -54,6 +54,13 @@ def query_variables(catalog: Catalog, variables: Iterable[Hashable], evidence: E
             f"variables names {listed(catalog.names[number] for number in repeated)} more than once. Name each once."
         )
     return ints(sorted(numbers) if isinstance(variables, (set, frozenset)) else numbers)
+
+
+def variables_or_all(catalog: Catalog, variables: Iterable[Hashable] | None, evidence: Evidence) -> Ints:
+    """None or an empty list means all that are unobserved, as in pgmpy's `map_query`."""
+    if variables is None or (isinstance(variables, Sized) and len(variables) == 0):
+        return ints([variable for variable in range(len(catalog.names)) if variable not in evidence])
+    return query_variables(catalog, variables, evidence)
 
 
 def likelihoods(catalog: Catalog, virtual_evidence: Iterable[DiscreteFactor] | None) -> tuple[Ints, Floats]:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable, Iterator, Mapping, Sized
+from collections.abc import Hashable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import cached_property
@@ -15,6 +15,7 @@ from pgmpy.factors.discrete import DiscreteFactor
 from pgmpy.models import DiscreteBayesianNetwork
 
 from pgmpy_glc.inference import arguments, options, reporting
+from pgmpy_glc.inference.explanation import Explanation
 from pgmpy_glc.inference.partition_estimate import PartitionEstimate
 from pgmpy_glc.inference.pgmpy_base import Inference
 from pgmpy_glc.inference.posterior import Posterior
@@ -22,7 +23,7 @@ from pgmpy_glc.io.catalog import Catalog
 from pgmpy_glc.io.from_pgmpy import convert
 from pgmpy_glc.methods.exact.rows import UNOBSERVED
 from pgmpy_glc.model.factor_model import FactorModel, digest
-from pgmpy_glc.native.arrays import Ragged, ints
+from pgmpy_glc.native.arrays import Ints, Ragged, ints
 from pgmpy_glc.runtime.cache import Cache
 from pgmpy_glc.runtime.clock import Deadline
 from pgmpy_glc.runtime.job import DEFAULT_MAX_TABLE_SIZE, Job
@@ -32,7 +33,8 @@ from pgmpy_glc.strategy.base import Case, Strategy
 from pgmpy_glc.strategy.budget import Budget, working_seconds
 from pgmpy_glc.strategy.plan import Plan
 from pgmpy_glc.strategy.questions.joint import joint_of
-from pgmpy_glc.strategy.questions.most_probable import most_probable
+from pgmpy_glc.strategy.questions.maximum.explanations import explain
+from pgmpy_glc.strategy.questions.maximum.routes import most_probable
 from pgmpy_glc.strategy.questions.partition import guaranteed_bounds, partition
 from pgmpy_glc.strategy.questions.rows import RowContradiction, row_marginals
 
@@ -223,8 +225,9 @@ class Engine(Stored, Inference):
     ) -> dict[Hashable, Any]:
         """Find the most probable joint state of some variables, with the others summed out.
 
-        Where the joint is too large to compute, the answer is exact if that is affordable, and found by
-        decimation otherwise. An answer that could not be shown to have positive probability comes with a warning.
+        The answer is exact if that is affordable. Otherwise the default searches, and warns if its bound lies more
+        than 0.5 above the log weight found; a named method decimates its own marginals. An answer that could not be
+        shown to have positive probability comes with a warning. `explanations` gives the weight and the bound.
 
         Parameters are those of `query`, but `variables` defaults to all that are unobserved.
 
@@ -233,18 +236,43 @@ class Engine(Stored, Inference):
         dict
             ``{variable: state name}``.
         """
-        catalog = self._catalog
         with self._asking(evidence, virtual_evidence, show_progress) as (case, job):
-            if variables is None or (isinstance(variables, Sized) and len(variables) == 0):
-                wanted = ints([variable for variable in range(len(catalog.names)) if variable not in case.evidence])
-            else:
-                wanted = arguments.query_variables(catalog, variables, case.evidence)
-            states, account = most_probable(self._strategy, case, wanted, job)
-        reporting.warn(account)
-        return {
-            catalog.names[variable]: catalog.states[variable][state]
-            for variable, state in zip(wanted, states, strict=True)
-        }
+            wanted = arguments.variables_or_all(self._catalog, variables, case.evidence)
+            best = most_probable(self._strategy, case, wanted, job)
+        reporting.warn(best.account)
+        return self._named(wanted, best.states)
+
+    def _named(self, variables: Ints, states: Ints) -> dict[Hashable, Any]:
+        names, labels = self._catalog.names, self._catalog.states
+        return {names[variable]: labels[variable][state] for variable, state in zip(variables, states, strict=True)}
+
+    def explanations(
+        self,
+        variables: Iterable[Hashable] | None = None,
+        evidence: NamedEvidence = None,
+        virtual_evidence: VirtualEvidence = None,
+        k: int = 1,
+        show_progress: bool = True,
+    ) -> list[Explanation]:
+        """Find the `k` most probable joint states, each with its weight and whether it is proved.
+
+        The other parameters, the errors and the warnings are those of `map_query`.
+
+        Returns
+        -------
+        list of Explanation
+            Best first; fewer than `k` if no more are possible. A named method's first is that of its `map_query`.
+        """
+        count = options.whole_number("k", k, 1)
+        with self._asking(evidence, virtual_evidence, show_progress) as (case, job):
+            wanted = arguments.variables_or_all(self._catalog, variables, case.evidence)
+            found = explain(self._strategy, case, wanted, count, job)
+        reporting.warn(found.account)
+        reporting.warn(*found.sums, of_log_z=True)
+        return [
+            Explanation(self._named(wanted, states), float(log_weight), bool(optimal), float(found.upper_bound))
+            for states, log_weight, optimal in zip(found.states, found.log_weights, found.proved, strict=True)
+        ]
 
     def log_partition(
         self, evidence: NamedEvidence = None, virtual_evidence: VirtualEvidence = None, show_progress: bool = True

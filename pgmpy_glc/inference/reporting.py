@@ -110,6 +110,8 @@ def _inaccuracy(accounts: Sequence[Account], of_log_z: bool) -> str:
     what, limit = (
         ("the estimated error of log Z", MAX_LOG_Z_ERROR) if of_log_z else ("the estimated mean error", MAX_ERROR)
     )
+    if (gap := max((account.gap or 0.0 for account in accounts), default=0.0)) > MAX_LOG_Z_ERROR:
+        return f"it is not proved to be the most probable, and the upper bound lies {gap:.3g} above its log weight"
     large = [account.error for account in accounts if account.error is not None and account.error > limit]
     rows = f" in {len(large):,} distinct rows" if len(large) > 1 else ""
     if math.inf in large:

@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from pgmpy_glc.native.arrays import Floats, Ints, ints
+from pgmpy_glc.methods.ranking import Ranking
+from pgmpy_glc.native.arrays import Floats, Ints
 from pgmpy_glc.runtime.driver import Run
 from pgmpy_glc.runtime.job import Job
 
@@ -25,6 +26,7 @@ class Account:
     notes: tuple[str, ...] = ()
     shortfalls: tuple[str, ...] = ()  # clauses for the warning: why this is not the answer that was asked for
     error: float | None = None  # as the strategy estimates it; inf if it could not, None if it does not try
+    gap: float | None = None  # in log weight, from the best assignment that a search found to its upper bound
 
     @property
     def converged(self) -> bool:
@@ -52,7 +54,7 @@ class Estimate:
     indicator: Floats | None = None  # per variable: a hint of its error
     errors: Floats | None = None  # as the method itself estimates them: one per variable, or one for log Z
     log_z: Callable[[], float] | None = None
-    states: Ints = field(default_factory=lambda: ints([]))  # per variable; the best for those that were asked about
+    ranked: Callable[[int, Job], Ranking] | None = None  # up to so many of the best assignments; the first is at hand
     joint: Callable[[Ints, Job], Floats | None] | None = None  # of ascending variables, if the method has it at hand
     on_factors: Callable[[Ints, Job], Floats] | None = None  # the joints of some factors whose scopes are ascending
     draw: Callable[[int, np.random.Generator], Ints] | None = None  # so many independent samples, one a row
@@ -66,6 +68,10 @@ class Estimate:
     def noting(self, *notes: str) -> Estimate:
         """The same answer, with notes on what came before it."""
         return self.recounted(notes=(*notes, *self.account.notes))
+
+    def ranking(self, count: int, job: Job) -> Ranking:
+        assert self.ranked is not None
+        return self.ranked(count, job)
 
     def log_partition(self) -> float:
         assert self.log_z is not None

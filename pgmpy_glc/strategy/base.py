@@ -14,6 +14,8 @@ from pgmpy_glc.methods.base import Kind, Offer, Problem, Question
 from pgmpy_glc.methods.bp.method import LoopyBP
 from pgmpy_glc.methods.estimate import Account, Estimate
 from pgmpy_glc.methods.exact.method import NAME as EXACT
+from pgmpy_glc.methods.ranking import Ranking
+from pgmpy_glc.methods.search.witness import MAX_DEAD_ENDS, find_witness
 from pgmpy_glc.model.conditioning import numbered_as
 from pgmpy_glc.model.factor_model import FactorModel, digest
 from pgmpy_glc.native.arrays import Floats, Ints, Ragged
@@ -26,7 +28,12 @@ from pgmpy_glc.strategy.simplify.reduced import Reduced
 Evidence = Mapping[int, int]
 Value = TypeVar("Value")
 
-_NOTHING_LEFT = Estimate(Account(EXACT, exact=True), indicator=np.zeros(0), log_z=lambda: 0.0)
+_NOTHING_LEFT = Estimate(
+    Account(EXACT, exact=True),
+    indicator=np.zeros(0),
+    log_z=lambda: 0.0,
+    ranked=lambda count, job: Ranking(np.zeros((1, 0), np.int64), np.zeros(1), -np.inf),
+)
 
 
 @dataclass(frozen=True)
@@ -63,6 +70,14 @@ class Answer:
     @property
     def account(self) -> Account:
         return self.estimate.account
+
+    def likeliest_states(self) -> Ints:
+        """Each variable's most probable state on its own."""
+        return self.case.model.best_states(self.estimate.log_marginals)
+
+    def witness(self, job: Job, first: Sequence[int] = (), max_dead_ends: int = MAX_DEAD_ENDS) -> Ints | None:
+        """`find_witness`, guided by the marginals."""
+        return find_witness(self.case.model, self.case.evidence, self.estimate.log_marginals, job, first, max_dead_ends)
 
     def account_for(self, variables: Ints) -> Account:
         """With the mean error of these variables."""

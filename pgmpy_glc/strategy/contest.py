@@ -66,10 +66,6 @@ class Contest:
         self._notes: list[str] = []
         self._scale = _LOG_Z_SCALE if problem.question.kind is Kind.LOG_Z else 1.0
 
-    def __bool__(self) -> bool:
-        """Whether any method answers this kind of question."""
-        return bool(self._entrants)
-
     def _first_allowance(self, entry: Entry, job: Job) -> float:
         share = entry.first_share * min(self._budget.approximate, Budget().approximate)
         return share if job.deadline.limited else max(share, entry.first_per_variable * self._problem.model.n_variables)

@@ -25,6 +25,7 @@ from pgmpy_glc.strategy.contest import Contest, Entry
 from pgmpy_glc.strategy.ladder import Ladder
 from pgmpy_glc.strategy.mixture import Mixture
 from pgmpy_glc.strategy.plan import Plan
+from pgmpy_glc.strategy.search.anytime import Search
 from pgmpy_glc.strategy.simplify.decomposing import decompose
 from pgmpy_glc.strategy.simplify.shrinking import shrink
 from pgmpy_glc.strategy.simplify.splitting import Remainder
@@ -46,6 +47,7 @@ def approximate_methods(glc: GLCSettings) -> tuple[Entry, ...]:
 @dataclass(frozen=True)
 class Default(Strategy):
     methods: tuple[Entry, ...] = approximate_methods(GLCSettings("auto", "auto"))
+    searches: bool = True  # for the joint maximum, where exact inference is too dear
 
     simplifies = True
 
@@ -63,7 +65,8 @@ class Default(Strategy):
         return decomposed.lift(other) if other and other.covers is None else offer
 
     def _solve(self, problem: Problem, job: Job) -> Estimate | None:
-        can_approximate, kind = bool(Contest(problem, self.methods, self.budget)), problem.question.kind
+        kind = problem.question.kind
+        can_approximate = kind is not Kind.MAXIMUM or (self.searches and problem.question.variables is None)
         offer, exact, notes = None, None, tuple[str, ...]()
         try:
             offer = self._exact_offer(problem, share_of_time(job, shares.ORDERING_TIME))
@@ -81,6 +84,8 @@ class Default(Strategy):
         return rest.lift(estimate, exact, kind)
 
     def _approximate(self, problem: Problem, job: Job) -> Estimate:
+        if problem.question.kind is Kind.MAXIMUM:
+            return Search(problem.model, self.budget, job).run(job)
         shrunk = None
         with suppress(OutOfTime):
             shrunk = shrink(problem.model, share_of_time(job, shares.SHRINKING_TIME))

@@ -54,7 +54,7 @@ class _Named(Strategy):
         if question.kind is Kind.LOG_Z:
             return self._partition(case, job)
         if question.kind is Kind.MAXIMUM:
-            return Default(methods=(), budget=self.budget).answer(case.given({}), question, job)
+            return Default(searches=False, budget=self.budget).answer(case.given({}), question, job)
         return super().answer(case, question, job)
 
 

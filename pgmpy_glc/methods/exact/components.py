@@ -14,7 +14,7 @@ from pgmpy_glc.contraction.ordering.slicing import Sliced, fit
 from pgmpy_glc.contraction.ordering.trees import Trees
 from pgmpy_glc.contraction.running.program import Program
 from pgmpy_glc.model.factor_model import FactorModel, shapes_only
-from pgmpy_glc.native.arrays import Flags, Ragged, ints
+from pgmpy_glc.native.arrays import Flags, Ints, Ragged, ints
 from pgmpy_glc.runtime.job import CALL_COST, Job
 
 PASSES = 3  # all marginals cost one pass to the root and two back
@@ -45,8 +45,17 @@ class Part(NamedTuple):
         shapes = shapes_only(self.sliced.cards, model.scopes)
         return compile_program(shapes, self.contractions, self.sliced.trees, requests, job, recycle=recycle)
 
+    @property
+    def free_variables(self) -> Ragged:
+        return self.variables.where(self.sliced.cards[self.variables.items] > 1)
+
     def n_slices(self, model: FactorModel) -> float:
         return float(np.prod(model.cards[self.sliced.variables], dtype=np.float64))
+
+
+def total_positions(program: Program, asked: Ragged) -> Ints:
+    """Where each component's total lies among the results of `total_and_marginals(asked)`."""
+    return program.result_ptr[asked.ptr[:-1] + np.arange(asked.n_rows)]
 
 
 class Ordering(NamedTuple):

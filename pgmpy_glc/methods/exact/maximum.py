@@ -4,20 +4,22 @@ from __future__ import annotations
 
 import itertools
 import math
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
-from pgmpy_glc.contraction.compiling.compiler import keep_requests
+from pgmpy_glc.contraction.compiling.compiler import keep_requests, total_and_marginals
 from pgmpy_glc.contraction.contractions import Contractions
 from pgmpy_glc.contraction.running.program import Program
-from pgmpy_glc.contraction.running.slices import maximise_slices
-from pgmpy_glc.methods.exact.components import Ordering, order_components
+from pgmpy_glc.contraction.running.slices import maximise_slices, sum_slices
+from pgmpy_glc.methods.exact.components import Ordering, order_components, total_positions
 from pgmpy_glc.methods.exact.tables import TablesPlan, plan_tables
+from pgmpy_glc.model import tables
 from pgmpy_glc.model.conditioning import allowed_states, restrict
 from pgmpy_glc.model.factor_model import FactorModel, table_sizes
-from pgmpy_glc.native.arrays import Flags, Floats, Ints, Ragged, gathered
+from pgmpy_glc.native.arrays import Flags, Floats, Ints, Ragged, gathered, ints
 from pgmpy_glc.runtime.job import Job
 
 _SLICE_COST = 1e6  # operations that take as long as the Python around one clamping of the chosen variables
@@ -27,14 +29,41 @@ def compile_maximum(model: FactorModel, ordering: Ordering, job: Job) -> list[Pr
     return [part.compile(model, keep_requests(part.contractions), job, recycle=False) for part in ordering.parts]
 
 
-def maximise(model: FactorModel, ordering: Ordering, programs: list[Program], job: Job) -> tuple[float, Ints]:
-    """The largest log weight of the ordered components, and their states; 0 for all other variables."""
-    log_weight, states = 0.0, np.zeros(model.n_variables, np.int64)
-    for part, program in zip(ordering.parts, programs, strict=True):
-        best = maximise_slices(program, model.factors, part.sliced.variables, job)
-        log_weight += float(best.log_weights.sum())
-        states[part.variables.items] = best.states[part.variables.items]
-    return log_weight, states
+@dataclass(frozen=True)
+class JointMaximum:
+    """A plan for the components that `ordering` has solved. It serves any tables of the same shapes."""
+
+    ordering: Ordering
+    programs: list[Program]
+    _for_marginals: list[Program] = field(default_factory=list)  # compiled when first needed
+
+    def run(self, model: FactorModel, job: Job) -> tuple[float, Ints]:
+        """The largest log weight, and a state per variable; 0 outside those components."""
+        log_weight, states = 0.0, np.zeros(model.n_variables, np.int64)
+        for part, program in zip(self.ordering.parts, self.programs, strict=True):
+            best = maximise_slices(program, model.factors, part.sliced.variables, job)
+            log_weight += float(best.log_weights.sum())
+            states[part.variables.items] = best.states[part.variables.items]
+        return log_weight, states
+
+    def max_marginals(self, model: FactorModel, job: Job) -> tuple[float, Floats]:
+        """The largest log weight, and per state that of the assignments with it; -inf outside those components."""
+        parts, log_weight, peaks = self.ordering.parts, 0.0, np.full(model.state_ptr[-1], -np.inf)
+        if not self._for_marginals:
+            self._for_marginals[:] = [
+                each.compile(model, total_and_marginals(each.free_variables), job) for each in parts
+            ]
+        for part, program in zip(parts, self._for_marginals, strict=True):
+            free, clamped = part.free_variables, part.sliced.variables
+            results, per_slice = sum_slices(program, model.factors, clamped, job, as_maxima=True)
+            totals = total_positions(program, free)
+            log_weight += float(results[totals].sum())
+            peaks[model.states_of(free.items)] = np.delete(results, totals)
+            for axis, only in enumerate(clamped[:, None]):
+                peaks[model.states_of(only)] = (
+                    per_slice.swapaxes(0, axis).reshape(per_slice.shape[axis], -1).max(axis=1)
+                )
+        return log_weight, log_weight + (peaks - tables.each(tables.log_peaks(peaks, model.state_ptr), model.state_ptr))
 
 
 class _Hidden(NamedTuple):
@@ -78,8 +107,7 @@ class MarginalMaximum:
     clamped: list[int]
     hidden: _Hidden
     sums: TablesPlan
-    ordering: Ordering
-    programs: list[Program]
+    joint: JointMaximum
     cost: float
 
     @staticmethod
@@ -98,16 +126,33 @@ class MarginalMaximum:
         if not ordering.solved.all():
             return None
         cost = n_slices * (sums.cost + sum(part.sliced.cost for part in ordering.parts))
-        return MarginalMaximum(clamped, hidden, sums, ordering, compile_maximum(marginal, ordering, job), cost)
+        return MarginalMaximum(
+            clamped, hidden, sums, JointMaximum(ordering, compile_maximum(marginal, ordering, job)), cost
+        )
 
-    def run(self, model: FactorModel, job: Job) -> tuple[float, Ints]:
-        """The largest log weight, and a state per variable; 0 for those that are summed out."""
-        best, best_states = -np.inf, np.zeros(model.n_variables, np.int64)
+    def _slices(self, model: FactorModel, job: Job) -> Iterator[tuple[Ints, FactorModel, Ints, float]]:
+        """Each clamping, with the model on the other chosen variables, their old numbers, and its constant."""
         for clamping in itertools.product(*map(range, model.cards[self.clamped])):
             job.deadline.check()
             rest = restrict(model, allowed_states(model, dict(zip(self.clamped, clamping, strict=True))))
             marginal, variables, constant = self.hidden.summed_out(rest.model, self.sums.evaluate(rest.model, job))
-            log_weight, states = maximise(marginal, self.ordering, self.programs, job)
-            if (total := log_weight + constant + rest.log_constant) > best:
-                best, best_states[self.clamped], best_states[rest.variables[variables]] = total, clamping, states
+            yield ints(clamping), marginal, rest.variables[variables], constant + rest.log_constant
+
+    def run(self, model: FactorModel, job: Job) -> tuple[float, Ints]:
+        """The largest log weight, and a state per variable; 0 for those that are summed out."""
+        best, best_states = -np.inf, np.zeros(model.n_variables, np.int64)
+        for clamping, marginal, variables, constant in self._slices(model, job):
+            log_weight, states = self.joint.run(marginal, job)
+            if log_weight + constant > best:
+                best, best_states[self.clamped], best_states[variables] = log_weight + constant, clamping, states
         return best, best_states
+
+    def max_marginals(self, model: FactorModel, job: Job) -> tuple[float, Floats]:
+        """As for a `JointMaximum`; -inf for the variables that are summed out."""
+        best, peaks = -np.inf, np.full(model.state_ptr[-1], -np.inf)
+        for clamping, marginal, variables, constant in self._slices(model, job):
+            log_weight, found = self.joint.max_marginals(marginal, job)
+            np.maximum.at(peaks, model.states_of(variables), found + constant)
+            np.maximum.at(peaks, model.state_ptr[self.clamped] + clamping, log_weight + constant)
+            best = max(best, log_weight + constant)
+        return best, peaks

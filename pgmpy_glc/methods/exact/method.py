@@ -16,18 +16,15 @@ from pgmpy_glc.contraction.running.slices import sum_slices
 from pgmpy_glc.errors import Contradiction
 from pgmpy_glc.methods.base import Kind, Method, Offer
 from pgmpy_glc.methods.estimate import Account, Estimate
-from pgmpy_glc.methods.exact.components import Ordering, Part, order_components
-from pgmpy_glc.methods.exact.maximum import MarginalMaximum, compile_maximum, maximise
+from pgmpy_glc.methods.exact.components import Ordering, Part, order_components, total_positions
+from pgmpy_glc.methods.exact.enumeration import enumerate_best
+from pgmpy_glc.methods.exact.maximum import JointMaximum, MarginalMaximum, compile_maximum
 from pgmpy_glc.methods.exact.tables import exact_joint
 from pgmpy_glc.model import tables
 from pgmpy_glc.native.arrays import Ints, Ragged
 from pgmpy_glc.runtime.job import Job
 
 NAME = "exact"
-
-
-def _free_variables(part: Part) -> Ragged:
-    return part.variables.where(part.sliced.cards[part.variables.items] > 1)
 
 
 class Exact(Method):
@@ -51,7 +48,7 @@ class Exact(Method):
 
         def run(job: Job) -> Estimate:
             if question.kind is Kind.MAXIMUM:
-                return self._maximum(*maximise(model, ordering, programs, job)).noting(step)
+                return self._maximum(JointMaximum(ordering, programs), job).noting(step)
             return self._sums(ordering, programs, allowance, job).noting(step)
 
         return Offer(
@@ -71,22 +68,23 @@ class Exact(Method):
         if plan is None:
             return None
         largest = plan.sums.sizes.max(initial=1)
-        return Offer(NAME, plan.cost, lambda job: self._maximum(*plan.run(model, job)), largest, list, exact=True)
+        return Offer(NAME, plan.cost, partial(self._maximum, plan), largest, list, exact=True)
 
     def _asked_of(self, part: Part) -> Ragged:
         """The variables whose marginals a part's program gives, after each component's total."""
         wants_marginals = self.problem.question.kind is Kind.MARGINALS
-        return _free_variables(part) if wants_marginals else Ragged.empty(part.variables.n_rows)
+        return part.free_variables if wants_marginals else Ragged.empty(part.variables.n_rows)
 
     def _compile(self, ordering: Ordering, job: Job) -> list[Program]:
         if self.problem.question.kind is Kind.MAXIMUM:
             return compile_maximum(self.model, ordering, job)
         return [part.compile(self.model, total_and_marginals(self._asked_of(part)), job) for part in ordering.parts]
 
-    def _maximum(self, log_weight: float, states: Ints) -> Estimate:
-        if log_weight == -np.inf:
+    def _maximum(self, plan: JointMaximum | MarginalMaximum, job: Job) -> Estimate:
+        best = plan.run(self.model, job)
+        if best[0] == -np.inf:
             raise Contradiction(range(self.model.n_variables))
-        return Estimate(Account(NAME, exact=True), states=states)
+        return Estimate(Account(NAME, exact=True), ranked=partial(enumerate_best, self.model, plan, best))
 
     def _sums(self, ordering: Ordering, programs: list[Program], allowance: float, job: Job) -> Estimate:
         model = self.model
@@ -94,7 +92,7 @@ class Exact(Method):
         for part, program in zip(ordering.parts, programs, strict=True):
             asked, clamped = self._asked_of(part), part.sliced.variables
             results, per_slice = sum_slices(program, model.factors, clamped, job)
-            totals = program.result_ptr[asked.ptr[:-1] + np.arange(asked.n_rows)]
+            totals = total_positions(program, asked)
             if np.isneginf(results[totals]).any():
                 raise Contradiction(part.variables.row(int(results[totals].argmin())))
             log_z += float(results[totals].sum())

@@ -15,7 +15,7 @@ from pgmpy_glc.methods.bounds import from_tables, mini_buckets
 from pgmpy_glc.methods.bounds.mean_field import mean_field_bound
 from pgmpy_glc.methods.bp.method import LoopyBP, is_forest
 from pgmpy_glc.methods.estimate import Account
-from pgmpy_glc.model.conditioning import allowed_states, numbered_as, restrict
+from pgmpy_glc.model.conditioning import numbered_as
 from pgmpy_glc.model.factor_model import FactorModel
 from pgmpy_glc.runtime.job import Job
 from pgmpy_glc.strategy import budget as shares
@@ -23,7 +23,6 @@ from pgmpy_glc.strategy.base import Answer, Case, Strategy
 from pgmpy_glc.strategy.budget import share_of_time
 from pgmpy_glc.strategy.default import Default
 from pgmpy_glc.strategy.named import OneRun
-from pgmpy_glc.strategy.questions.witness import find_witness, likeliest_states
 from pgmpy_glc.strategy.simplify.reduced import Reduced
 
 _GUIDING_SWEEPS = 10  # of BP, whose marginals the search for a lower bound starts from
@@ -46,8 +45,8 @@ def _by_chain_rule(strategy: Strategy, case: Case, job: Job) -> Partition:
         model = answer.reduced.model
         degree = model.graph.edges.sums(model.scopes.lengths[model.graph.factor[model.graph.edges.items]] - 1)
         variable = int(answer.reduced.variables[degree.argmax()])
-        states = find_witness(answer, [variable], job)
-        state = int((likeliest_states(answer) if states is None else states)[variable])
+        states = answer.witness(job, [variable])
+        state = int((answer.likeliest_states() if states is None else states)[variable])
         log_ratio -= answer.log_marginal(variable)[state]
         case = case.given({variable: state})
         if is_forest(strategy.conditioned(case).model):
@@ -92,12 +91,8 @@ def _table_bounds(reduced: Reduced, n_cpds: int) -> Bounds:
 
 
 def _weight_of_a_witness(model: FactorModel, rough: Answer, job: Job) -> float:
-    states = find_witness(rough, [], job, _DEAD_ENDS)
-    return (
-        -math.inf
-        if states is None
-        else restrict(model, allowed_states(model, dict(enumerate(states.tolist())))).log_constant
-    )
+    states = rough.witness(job, max_dead_ends=_DEAD_ENDS)
+    return -math.inf if states is None else model.log_weight(states)
 
 
 def guaranteed_bounds(strategy: Strategy, case: Case, n_cpds: int, job: Job) -> Bounds:

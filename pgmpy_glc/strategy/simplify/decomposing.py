@@ -8,6 +8,7 @@ import numpy as np
 
 from pgmpy_glc.methods.base import Offer
 from pgmpy_glc.methods.estimate import Estimate
+from pgmpy_glc.methods.ranking import Ranking
 from pgmpy_glc.model.conditioning import numbered_as
 from pgmpy_glc.model.factor_model import FactorModel, safe_log
 from pgmpy_glc.native.arrays import Floats, Ints, Ragged, ints
@@ -31,11 +32,15 @@ class Decomposed:
 
     def _without_helpers(self, estimate: Estimate) -> Estimate:
         source = self.source
+
+        def ranked(count: int, job: Job) -> Ranking:
+            return estimate.ranking(count, job).lifted(lambda states: states[: source.n_variables])
+
         return replace(
             estimate,
             log_marginals=estimate.log_marginals[: source.state_ptr[-1]],
             indicator=None if estimate.indicator is None else estimate.indicator[: source.n_variables],
-            states=estimate.states[: source.n_variables],
+            ranked=ranked if estimate.ranked else None,
         )
 
     def lift(self, offer: Offer) -> Offer:

@@ -11,6 +11,7 @@ import numpy as np
 from pgmpy_glc.errors import Contradiction
 from pgmpy_glc.methods.base import Kind, Question
 from pgmpy_glc.methods.estimate import Estimate
+from pgmpy_glc.methods.ranking import Ranking
 from pgmpy_glc.model.conditioning import Conditioned, condition, numbered_as
 from pgmpy_glc.model.factor_model import FactorModel
 from pgmpy_glc.native.arrays import Floats, Ints, ints
@@ -57,9 +58,9 @@ class Reduced(Conditioned):
         lifted[self.variables] = values
         return lifted
 
-    def _lift_states(self, states: Ints) -> Ints:
-        positions, starts = np.flatnonzero(self.allowed), self.source.state_ptr[:-1]
-        return positions[positions.searchsorted(starts) + self._per_variable(states)] - starts
+    def _lift_ranking(self, estimate: Estimate, count: int, job: Job) -> Ranking:
+        """After pruning, the weights lack the components that were dropped."""
+        return estimate.ranking(count, job).lifted(self.lift_states, self.log_constant)
 
     def _lift_joint(self, estimate: Estimate, variables: Ints, job: Job) -> Floats | None:
         with numbered_as(self.variables):
@@ -77,7 +78,7 @@ class Reduced(Conditioned):
 
     def lift(self, estimate: Estimate, kind: Kind) -> Estimate:
         if kind is Kind.MAXIMUM:
-            return Estimate(estimate.account, states=self._lift_states(estimate.states))
+            return Estimate(estimate.account, ranked=partial(self._lift_ranking, estimate), nbytes=estimate.nbytes)
         log_z = partial(self._lift_log_z, estimate) if estimate.log_z else None
         if kind is Kind.LOG_Z:
             return Estimate(estimate.account, log_z=log_z, nbytes=estimate.nbytes)

@@ -8,6 +8,7 @@ import numpy as np
 
 from pgmpy_glc.methods.base import Kind
 from pgmpy_glc.methods.estimate import Estimate
+from pgmpy_glc.methods.ranking import Ranking
 from pgmpy_glc.model.conditioning import numbered_as
 from pgmpy_glc.model.factor_model import FactorModel
 from pgmpy_glc.native.arrays import Flags, Floats, Ints
@@ -23,9 +24,20 @@ class Remainder(NamedTuple):
     def of(source: FactorModel, answered: Flags) -> Remainder:
         return Remainder(source, *source.part(~answered))
 
+    def _lift_states(self, states: Ints) -> Ints:
+        lifted = np.zeros(self.source.n_variables, np.int64)
+        lifted[self.variables] = states
+        return lifted
+
     def lift(self, estimate: Estimate, answered: Estimate, kind: Kind) -> Estimate:
         """Join an estimate for the remainder with the exact one for the other components."""
         account = estimate.noting(*answered.account.notes).account
+        if kind is Kind.MAXIMUM:
+
+            def ranked(count: int, job: Job) -> Ranking:
+                return answered.ranking(count, job).times(estimate.ranking(count, job).lifted(self._lift_states), count)
+
+            return Estimate(account, ranked=ranked, nbytes=estimate.nbytes)
         if kind is Kind.LOG_Z:
             with numbered_as(self.variables):
                 log_z = answered.log_partition() + estimate.log_partition()

@@ -1,0 +1,1 @@
+"""The most probable states of some variables, with the others summed out."""

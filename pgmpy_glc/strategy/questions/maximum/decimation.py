@@ -1,0 +1,53 @@
+"""Fixing the most certain variables and running again, until the rest can be maximised directly."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from pgmpy_glc.errors import Contradiction, OutOfTime
+from pgmpy_glc.native.arrays import Ints, ints
+from pgmpy_glc.runtime.job import Job
+from pgmpy_glc.strategy.base import Answer, Strategy
+from pgmpy_glc.strategy.questions.maximum.candidates import MostProbable, directly, variations
+from pgmpy_glc.strategy.search.anytime import UNVERIFIED
+
+_ROUNDS = 40  # that share the budget of a decimation
+_SHARE_FIXED = 0.2  # of the open variables, in one round: more is quicker, and likelier to fix one wrongly
+_CERTAIN = math.log(0.999)
+
+
+def decimate(strategy: Strategy, marginals: Answer, variables: Ints, job: Job) -> MostProbable:
+    answer, case, model = marginals, marginals.case, marginals.case.model
+    account, strategy = answer.account_for(variables), strategy.shared_by(_ROUNDS)
+    shortfalls, states, fixed, witness = account.shortfalls, None, dict[int, int](), None
+    job.progress.begin("Decimation")
+    try:
+        while states is None and (open_variables := [v for v in variables.tolist() if v not in fixed]):
+            confidence = np.maximum.reduceat(answer.estimate.log_marginals, model.state_ptr[:-1])[open_variables]
+            ranked = ints(open_variables)[np.argsort(-confidence, kind="stable")].tolist()
+            found = answer.witness(job, ranked)
+            witness = witness if found is None else found
+            count = max(math.ceil(_SHARE_FIXED * len(ranked)), int((confidence > _CERTAIN).sum()))
+            guide = answer.likeliest_states() if witness is None else witness
+            fixed.update({variable: int(guide[variable]) for variable in ranked[:count]})
+            if best := directly(strategy, case.given(fixed), variables, job.quiet()):
+                states = best.states
+            else:
+                job.deadline.check()
+                answer = strategy.marginals(case.given(fixed), job.quiet(), variables)
+                shortfalls = shortfalls or answer.account.shortfalls
+                job.progress.advance(f"{len(ranked) - count} variables open")
+    except OutOfTime:
+        shortfalls += ("the time limit passed during decimation",)
+    except Contradiction:
+        if not fixed:
+            raise  # the evidence itself is impossible
+    if states is None:
+        states = (answer.likeliest_states() if witness is None else witness)[variables]
+        shortfalls += (UNVERIFIED,) * (witness is None and model.has_zeros)
+    account = replace(account, method="decimation", exact=False, shortfalls=shortfalls)
+    return MostProbable(states, account, marginals, partial(variations, marginals, variables, states))

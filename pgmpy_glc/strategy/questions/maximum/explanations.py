@@ -1,0 +1,107 @@
+"""The best few assignments with their weights, what is proved of them, and a bound on all."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from pgmpy_glc.errors import Contradiction
+from pgmpy_glc.methods.base import Kind, Question
+from pgmpy_glc.methods.estimate import Account
+from pgmpy_glc.methods.ranking import Ranking
+from pgmpy_glc.native.arrays import Flags, Floats, Ints, ints
+from pgmpy_glc.runtime.job import Job
+from pgmpy_glc.strategy.base import Answer, Case, Strategy
+from pgmpy_glc.strategy.budget import Budget, share_of_time
+from pgmpy_glc.strategy.default import Default
+from pgmpy_glc.strategy.questions.maximum.candidates import MostProbable, bound_on_maximum, fixed, is_possible, weighed
+from pgmpy_glc.strategy.questions.maximum.routes import most_probable
+from pgmpy_glc.strategy.questions.partition import guaranteed_bounds
+
+_FIRST_TIME = 0.7  # of the time, for the best assignment, if there is more to find than that
+_TRIES = 4  # per assignment that is asked for, since candidates may prove impossible
+
+
+class Explained(NamedTuple):
+    states: Ints  # one assignment a row
+    log_weights: Floats
+    proved: Flags
+    upper_bound: float
+    account: Account  # of the search
+    sums: list[Account]  # behind the weights
+
+
+def _from_ranking(
+    budget: Budget, best: MostProbable, answer: Answer, variables: Ints, count: int, job: Job
+) -> Explained:
+    found = answer.estimate.ranking(count, job).lifted(lambda states: states[variables])
+    rows, log_weights, shift, sums = found.states, found.log_weights, 0.0, []
+    if best.others:  # its states are as heavy as the first, and must win the tie
+        rows, log_weights = np.vstack([best.states, rows]), np.append(log_weights[0], log_weights)
+    ranking = Ranking.best_of(rows, log_weights, count, found.ceiling)
+    bound = ranking.upper_bound
+    if answer.reduced.pruned and log_weights[0] > -np.inf:  # one sum restores the components that were dropped
+        total = weighed(budget, answer.case, variables, rows[0], job)
+        if total.log_z == -np.inf:
+            raise Contradiction(answer.case.evidence)
+        given, shift, sums = fixed(answer.case, variables, rows[0]), total.log_z - log_weights[0], [total.account]
+        most = total.log_z if total.account.exact else guaranteed_bounds(Default(budget=budget), given, 0, job).upper
+        bound, shift = bound + most - log_weights[0], min(shift, most - log_weights[0])
+    account = best.account
+    if len(ranking.states) < count and ranking.ceiling > -np.inf:
+        account = _short_of(account, len(ranking.states), count)
+    return Explained(ranking.states, ranking.log_weights + shift, ranking.proved, bound, account, sums)
+
+
+def _short_of(account: Account, found: int, count: int) -> Account:
+    shortfall = f"only {found:,} of the {count:,} assignments asked for were found within the limits"
+    return replace(account, shortfalls=(*account.shortfalls, shortfall))
+
+
+def _from_candidates(
+    strategy: Strategy, best: MostProbable, truth: Answer | None, variables: Ints, count: int, job: Job
+) -> Explained:
+    """Weigh each by a sum of its own. `truth` is the exact maximisation, if that is affordable."""
+    assert best.others is not None
+    case, budget, account = best.answer.case, strategy.budget.over(count), best.account
+    sums = {tuple(best.states.tolist()): weighed(budget, case, variables, best.states, share_of_time(job, 0.5 / count))}
+    for tries, states in enumerate(best.others() if count > 1 else ()):
+        if tries >= _TRIES * count + 100 or job.deadline.remaining <= 0:
+            account = _short_of(account, len(sums), count)
+            break
+        if (key := tuple(states.tolist())) not in sums and is_possible(best.answer, variables, states, job):
+            sums[key] = weighed(budget, case, variables, states, share_of_time(job, 0.5 / (count - len(sums))))
+            if len(sums) == count:
+                break
+    rows, log_weights = ints(list(sums)), np.array([each.log_z for each in sums.values()])
+    is_exact = all(each.account.exact for each in sums.values())
+    if truth and not truth.reduced.pruned:
+        top = truth.estimate.ranking(count + 1, job)
+        is_unlisted = [tuple(row.tolist()) not in sums for row in top.states[:, variables]]
+        bound, ceiling = top.upper_bound, float(top.log_weights[is_unlisted].max(initial=top.ceiling))
+    else:
+        bound = ceiling = bound_on_maximum(strategy.budget, case, variables, job) if best.bound is None else best.bound
+    if not is_exact:  # an estimate is no reason to overturn the first, and cannot lie above the bound
+        log_weights = log_weights.clip(max=min(log_weights[0], bound))
+    order, start = np.arange(len(rows)), 0 if strategy.simplifies else 1  # a named method's first is its own
+    order[start:] = start + np.argsort(-log_weights[start:], kind="stable")
+    ranking = Ranking(rows[order], log_weights[order], ceiling)
+    accounts = [each.account for each in sums.values()]
+    bound = max(bound, float(log_weights.max()))
+    return Explained(ranking.states, ranking.log_weights, ranking.proved & is_exact, bound, account, accounts)
+
+
+def explain(strategy: Strategy, case: Case, variables: Ints, count: int, job: Job) -> Explained:
+    is_all = count == 1 and len(variables) + len(case.evidence) == case.model.n_variables and strategy.simplifies
+    best = most_probable(strategy, case, variables, job if is_all else share_of_time(job, _FIRST_TIME))
+    if best.others is None:
+        return _from_ranking(strategy.budget, best, best.answer, variables, count, job)
+    truth = None
+    if best.bound is None:  # else exact inference has been tried already
+        exact = Default(searches=False, budget=strategy.budget)
+        truth = exact.answer(case.given({}), Question(Kind.MAXIMUM, variables), share_of_time(job, 0.5))
+    if truth and best.account.exact:
+        return _from_ranking(strategy.budget, best, truth, variables, count, job)
+    return _from_candidates(strategy, best, truth, variables, count, job)
