@@ -56,6 +56,30 @@ def test_uai_results(capsys):
     assert capsys.readouterr().out == "variable,state\neither,yes\n"
 
 
+def test_the_most_probable_state_has_its_weight_and_the_competitions_formats(tmp_path, capsys):
+    (tmp_path / "two.uai").write_text("MARKOV 3 2 2 2 2 2 0 1 1 2 4 4 0 3 3 2 1 5")
+    (tmp_path / "two.uai.query").write_text("2 2 0\n")
+
+    def printed(*arguments):
+        assert main(["two.uai", *arguments]) == 0
+        return capsys.readouterr()
+
+    assert printed("--task", "MPE", "-f", "uai").out == "MPE\n3 0 0 1\n"
+    assert printed("--task", "mmap", "-f", "uai").out == "MMAP\n2 2 1 0 1\n"
+    assert printed("--task", "mmap", "-e", "2=0", "-f", "uai").out == "MMAP\n2 2 0 0 1\n"
+    assert "log weight 2.995732274, upper bound 2.995732274: proved optimal" in printed("--task", "map").err
+    weight = pytest.approx(math.log(36))
+    found = json.loads(printed("--task", "map", "-v", "0", "-f", "json").out)
+    assert found == {"map": {"0": 1}, "log_weight": weight, "upper_bound": weight, "optimal": True}
+
+
+@pytest.mark.parametrize("text", ["", "0", "2 1", "1 8", "1 -1", "1 0 1", "one 0"])
+def test_a_bad_query_file_is_named(tmp_path, capsys, text):
+    (tmp_path / "bad.query").write_text(text)
+    assert main(["asia.bif", "--task", "mmap", "--query-file", "bad.query"]) == 2
+    assert "bad.query" in capsys.readouterr().err
+
+
 def test_names_stay_text_in_csv(tmp_path, capsys):
     (tmp_path / "a.xdsl").write_text(
         '<smile id="n"><nodes><cpt id="=1+1"><state id="@a,b"/><state id="-1"/>'

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import os
 from collections.abc import Sequence
 
 from pgmpy_glc import __version__
@@ -39,6 +40,7 @@ def _parser() -> argparse.ArgumentParser:
 
     add = parser.add_argument_group("query").add_argument
     add("-v", "--variables", nargs="+", action="extend", metavar="NAME", help="default: all that are unobserved")
+    add("--query-file", metavar="FILE", help="the variables, as a UAI .query file; for mmap, by default MODEL.query")
     add(
         "-e",
         "--evidence",
@@ -52,9 +54,9 @@ def _parser() -> argparse.ArgumentParser:
     add(
         "--task",
         type=str.lower,
-        choices=["mar", "map", "pr"],
+        choices=["mar", "map", "mpe", "mmap", "pr"],
         default="mar",
-        help="marginals (default), their joint argmax, or log Z",
+        help="marginals (default); the most probable joint state, of all variables (mpe) or of some (mmap); or log Z",
     )
     add("--plan", action="store_true", help="print what would run, and stop")
 
@@ -97,8 +99,16 @@ def parse(arguments: Sequence[str] | None) -> argparse.Namespace:
         if getattr(options, name) is not None and name not in METHOD_OPTIONS[options.method]:
             flag = "--no-overlap" if name == "overlap" else f"--{name.replace('_', '-')}"
             parser.error(f"{flag} does not apply to --method {options.method}")
-    if options.variables and (options.task == "pr" or options.format == "uai"):
-        parser.error("--task pr and --format uai concern the whole model; drop --variables")
+    if options.variables and options.query_file:
+        parser.error("--variables and --query-file both name the variables; drop one")
+    if options.task == "mmap" and not (options.variables or options.query_file):
+        options.query_file = f"{options.model.removesuffix('.gz')}.query"
+        if not os.path.isfile(options.query_file):
+            parser.error(f"there is no {options.query_file}; give --task mmap its --variables or a --query-file")
+    is_whole = options.task in ("pr", "mpe") or (options.task == "mar" and options.format == "uai")
+    if is_whole and (options.variables or options.query_file):
+        what = "--format uai for marginals" if options.task == "mar" else f"--task {options.task}"
+        parser.error(f"{what} concerns the whole model; drop {'--variables' if options.variables else '--query-file'}")
     if options.plan and options.format not in ("table", "json"):
         parser.error("--plan prints as a table or as JSON; drop --format")
     return options

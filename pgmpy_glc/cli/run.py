@@ -2,22 +2,22 @@
 
 from __future__ import annotations
 
-import math
 import os
 import sys
 from argparse import Namespace
 from collections.abc import Hashable, Sequence
 from dataclasses import asdict
-from typing import Any, NamedTuple
+from typing import Any
 
+from pgmpy_glc.cli import tasks
 from pgmpy_glc.cli.output import csv_text, json_text, table_text
 from pgmpy_glc.cli.parser import COMMON_OPTIONS, METHOD_OPTIONS
 from pgmpy_glc.inference import CVMInference, GLCInference, LCBPInference, LoopyBPInference, TreeEPInference
 from pgmpy_glc.inference.base import Engine
 from pgmpy_glc.io import read_evidence, read_model
 from pgmpy_glc.io.catalog import Catalog, suggestion
+from pgmpy_glc.io.evidence import read_query
 from pgmpy_glc.io.from_pgmpy import named_tables
-from pgmpy_glc.io.results import log_partition_text, marginals_text
 from pgmpy_glc.io.text import write_text
 from pgmpy_glc.io.uai import file_order
 
@@ -78,59 +78,6 @@ def _evidence(options: Namespace, catalog: Catalog, variables: _Names) -> dict[H
     return evidence
 
 
-class _Result(NamedTuple):
-    header: list[str]
-    rows: list[list[Any]]
-    document: dict[str, Any]
-    uai: str
-
-
-def _marginals(
-    engine: Engine, wanted: list[Hashable] | None, evidence: dict[Hashable, Any], options: Namespace
-) -> _Result:
-    if both := [name for name in wanted or () if name in evidence]:
-        raise ValueError(f"Variable {both[0]!r} is both queried and observed. Drop one of the two.")
-    posterior = engine.posterior(evidence, show_progress=not options.quiet)
-    if not options.quiet:
-        print(repr(posterior)[1:-1], *posterior.notes, sep="\n  ", file=sys.stderr)
-    marginals = {
-        str(name): dict(zip(map(str, factor.state_names[name]), factor.values.tolist(), strict=True))
-        for name in wanted or posterior.marginals
-        for factor in [posterior.marginals[name]]
-    }
-    account = ("method", "exact", "converged", "iterations", "residual", "unconverged_cavities", "notes")
-    return _Result(
-        ["variable", "state", "probability"],
-        [[name, state, p] for name, row in marginals.items() for state, p in row.items()],
-        {**{field: getattr(posterior, field) for field in account}, "marginals": marginals},
-        marginals_text(posterior.marginals, engine.model, evidence) if options.format == "uai" else "",
-    )
-
-
-def _most_probable(
-    engine: Engine, catalog: Catalog, wanted: list[Hashable] | None, evidence: dict[Hashable, Any], options: Namespace
-) -> _Result:
-    best, uai = engine.map_query(wanted, evidence, show_progress=not options.quiet), ""
-    if options.format == "uai":
-        states = catalog.evidence({**evidence, **best})
-        numbers = [len(states), *(states[catalog.numbers[name]] for name in file_order(catalog.names))]
-        uai = f"MPE\n{' '.join(map(str, numbers))}\n"
-    rows = [[str(name), str(state)] for name, state in best.items()]
-    return _Result(["variable", "state"], rows, {"map": {str(name): state for name, state in best.items()}}, uai)
-
-
-def _partition(engine: Engine, evidence: dict[Hashable, Any], options: Namespace) -> _Result:
-    """CSV has the value alone; the summary on standard error has the rest."""
-    estimate = engine.log_partition_estimate(evidence, show_progress=not options.quiet)
-    details = {name: getattr(estimate, name) for name in ("error", "lower", "upper", "exact", "method")}
-    if not options.quiet:
-        bounds = f"estimated error {estimate.error:.2g}, certainly from {estimate.lower:.6g} to {estimate.upper:.6g}"
-        print(f"log Z by {estimate.method}: {'exact' if estimate.exact else bounds}", file=sys.stderr)
-    finite = {name: None if value in (math.inf, -math.inf) else value for name, value in details.items()}
-    document = {"log_partition": estimate.value, **finite}
-    return _Result(["log_partition"], [[estimate.value]], document, log_partition_text(estimate.value))
-
-
 def _answer(options: Namespace) -> str:
     limit = {} if options.max_entries is None else {"max_entries": options.max_entries}
     model = read_model(options.model, format=options.model_format, encoding=options.encoding, **limit)
@@ -142,15 +89,18 @@ def _answer(options: Namespace) -> str:
     wanted = options.variables and list(
         dict.fromkeys(variables.find(name, "The model has no variable") for name in options.variables)
     )
+    if options.query_file:
+        order = file_order(catalog.names)
+        wanted = [order[number] for number in read_query(options.query_file, len(order), encoding=options.encoding)]
     if options.plan:
         plan = engine.plan(evidence)
         return json_text(asdict(plan)) if options.format == "json" else f"{plan}\n"
     if options.task == "pr":
-        result = _partition(engine, evidence, options)
-    elif options.task == "map":
-        result = _most_probable(engine, catalog, wanted, evidence, options)
+        result = tasks.partition(engine, evidence, options)
+    elif options.task in ("map", "mpe", "mmap"):
+        result = tasks.most_probable(engine, catalog, wanted, evidence, options)
     else:
-        result = _marginals(engine, wanted, evidence, options)
+        result = tasks.marginals(engine, wanted, evidence, options)
     if options.format == "json":
         return json_text(result.document)
     return (
@@ -163,7 +113,8 @@ def _answer(options: Namespace) -> str:
 def run(options: Namespace) -> None:
     if options.output:
         folder = os.path.dirname(os.path.abspath(options.output))
-        inputs = [path for path in (options.model, *options.evidence, *options.evidence_file) if os.path.isfile(path)]
+        named = options.model, options.query_file or "", *options.evidence, *options.evidence_file
+        inputs = [path for path in named if os.path.isfile(path)]
         if not os.path.isdir(folder):
             raise ValueError(f"There is no folder {folder} for the output. Create it.")
         if os.path.exists(options.output) and any(os.path.samefile(options.output, path) for path in inputs):

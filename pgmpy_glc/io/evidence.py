@@ -1,4 +1,4 @@
-"""Evidence files: UAI's two forms, NAME=STATE lines, or a JSON object."""
+"""Evidence files: UAI's two forms, NAME=STATE lines, or a JSON object. And UAI's query files."""
 
 from __future__ import annotations
 
@@ -106,6 +106,15 @@ def read_evidence(path: PathLike, *, encoding: str | None = None) -> dict[Any, A
         evidence = _read_pairs(source) if "=" in first else _read_uai(source)
     source.warn_if_guessed(repr(evidence))
     return evidence
+
+
+def read_query(path: PathLike, n_variables: int, *, encoding: str | None = None) -> list[int]:
+    """Read a UAI ``.query`` file: a count, and then the numbers of the variables to maximise over."""
+    tokens = Tokens(Source(path, encoding))
+    count = tokens.count("the number of query variables", 1)
+    variables = [tokens.integer("a variable", 0, n_variables - 1) for _ in range(count)]
+    tokens.finish()
+    return list(dict.fromkeys(variables))
 
 
 def write_evidence(evidence: Mapping[Hashable, Any], path: PathLike, *, model: Any = None) -> None:
