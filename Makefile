@@ -17,7 +17,7 @@ demo: $(VENV)/.base
 	$(BIN)/python examples/alarm.py
 
 test: $(VENV)/.test
-	$(BIN)/python -m pytest
+	$(BIN)/python -m pytest -n 2 --dist loadfile
 
 # With bounds checks, kernels go through numba's own pipeline, as they do on any numba newer than those tested.
 test-bounds: $(VENV)/.test
