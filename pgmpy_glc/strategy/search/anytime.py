@@ -43,6 +43,7 @@ _FIRST_SWEEPS = 50
 _ATTEMPT_SHARE = 0.008  # of the default budget, for annealing and again for cells: longer runs, or more of them
 _DUAL_SHARE, _BUCKETS_SHARE, _PROOF_SHARE = 0.1, 0.3, 0.5  # of the budget; the first two also of the time
 _BP_SHARE = 0.03  # of both
+_NEAR_SHARE = 0.03  # of the budget, for ranking the assignments in one neighbourhood of the best
 _WORTH_A_PROOF = 0.75  # of the alternatives that were open when the last try failed
 _CONFIRMATIONS = 12  # fresh attempts that end at the best weight, after which only a time limit is used up
 _ALTERNATIVES = 4  # per runner-up that is asked for: single changes whose combinations are ranked
@@ -156,28 +157,36 @@ class Search:
     def _listed(self, rows: Sequence[Ints], count: int, ceiling: float) -> Ranking:
         return Ranking.best_of(ints(rows), np.array([self._model.log_weight(row) for row in rows]), count, ceiling)
 
-    def _neighbourhoods(self, count: int, job: Job) -> Iterator[Flags]:
-        """Sets of states around the best assignment: its cheapest single changes, and cells."""
-        model, best, rng = self._scape.strict, self._scape.best, np.random.default_rng(job.seed)
-        cheapest = losses(model, best).argsort(kind="stable")
-        for size in (_ALTERNATIVES * count, count, count.bit_length()):
-            yield only(model, best) | np.isin(np.arange(len(cheapest)), cheapest[:size])
-        for _ in range(3):
-            yield only(model, best) | in_cells(model, math.ceil(self._scape.sizes[CELLS] / 4), rng).repeat(model.cards)
+    def _cheapest_changes(self, best: Ints, count: int) -> Iterator[Flags]:
+        cheapest = losses(self._scape.strict, best).argsort(kind="stable")
+        for size in (_ALTERNATIVES * count, count, count.bit_length()):  # fewer, in case more are too wide
+            yield np.isin(np.arange(len(cheapest)), cheapest[:size])
+
+    def _cells(self, seed: int) -> Iterator[Flags]:
+        model, size, rng = self._model, math.ceil(self._scape.sizes[CELLS] / 4), np.random.default_rng(seed)
+        return (in_cells(model, size, rng).repeat(model.cards) for _ in range(3))
+
+    def _near(self, best: Ints, choices: Iterator[Flags], count: int, job: Job) -> list[Ints]:
+        """The best assignments that differ from `best` only within one of these sets of states."""
+        rows, allowance = list[Ints](), max(_NEAR_SHARE * self._budget / count, CALL_COST)
+        with suppress(OutOfTime):
+            for allowed in choices:
+                if near := ranked_within(self._model, allowed | only(self._model, best), count, allowance, job):
+                    rows += list(near.states)
+        return rows
 
     def _ranked(self, count: int, job: Job) -> Ranking:
-        rows, allowance = [self._scape.best], _PROOF_SHARE * self._budget / count
+        best, ceiling = self._scape.best, self._bound
         if count == 1 or self._log_weight == -np.inf:
-            return self._listed(rows, 1, self._bound)
-        rows += self._found
-        ceiling = self._bound
+            return self._listed([best], 1, ceiling)
+        rows = [best, *self._found, *self._near(best, self._cells(job.seed), count, share_of_time(job, 0.4))]
+        best = self._listed(rows, 1, ceiling).states[0]
+        rows += self._near(best, self._cheapest_changes(best, count), count, job)
+        found = self._listed(rows, count, ceiling).log_weights
+        allowed = self._not_ruled_out(found[-1]) if len(found) == count else allowed_states(self._model, {})
         with suppress(OutOfTime):
-            for allowed in self._neighbourhoods(count, job):
-                if near := ranked_within(self._model, allowed, count, max(allowance / 16, CALL_COST), job):
-                    rows += list(near.states)
-            found = self._listed(rows, count, ceiling).log_weights
-            allowed = self._not_ruled_out(found[-1]) if len(found) == count else allowed_states(self._model, {})
-            if exact := ranked_within(self._model, allowed | only(self._model, rows[0]), count, allowance, job):
+            allowance = _PROOF_SHARE * self._budget / count
+            if exact := ranked_within(self._model, allowed | only(self._model, best), count, allowance, job):
                 rows += list(exact.states)
                 ceiling = min(ceiling, float(self._dual.state_bounds[~allowed].max(initial=exact.ceiling)))
         return self._listed(rows, count, ceiling)
