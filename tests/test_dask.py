@@ -15,6 +15,7 @@ from oracles import assert_close, values
 
 from pgmpy_glc import GLCInference, ImpossibleEvidenceError
 from pgmpy_glc.datasets import ising_grid
+from pgmpy_glc.errors import AccuracyWarning
 from pgmpy_glc.methods.sampling.method import Tempering
 
 
@@ -96,6 +97,14 @@ def test_chains_run_on_both_workers(finished):
     with joblib.parallel_config(backend="dask"):
         assert_close(without_exact(model, 4e8, (Tempering,)).posterior(), expected, 0)
     assert len({worker for key, worker in finished if "_run" in key}) == 2
+
+
+def test_the_search_for_a_maximum_gives_the_same_on_a_cluster(cluster):
+    model = spin_glass(nx.complete_graph(30), coupling=2)
+    with pytest.warns(AccuracyWarning):
+        expected = without_exact(model, 1e9).explanations()
+    with joblib.parallel_config(backend="dask"), pytest.warns(AccuracyWarning):
+        assert without_exact(model, 1e9).explanations() == expected
 
 
 def test_a_killed_worker_loses_nothing(cluster, finished, local):

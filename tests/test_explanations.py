@@ -179,3 +179,12 @@ def test_explanations_are_plain_data_and_k_is_checked():
     (nothing,) = engine.explanations(evidence=everything, k=3)
     assert (nothing.states, nothing.optimal) == ({}, True)
     assert nothing.log_weight == pytest.approx(engine.log_partition(everything))
+
+
+def test_the_search_over_sums_finds_the_marginal_maximum(monkeypatch):
+    model, variables = spin_glass(nx.grid_2d_graph(7, 7), coupling=1.5), list(range(0, 49, 2))
+    engine = without_exact(model, 1e8)
+    engine._strategy = replace(engine._strategy, budget=replace(engine._strategy.budget, exact=1e9))
+    expected = GLCInference(model).map_query(variables)
+    monkeypatch.setattr(routes, "directly", lambda *_: None)
+    assert quietly(engine.map_query, variables) == expected

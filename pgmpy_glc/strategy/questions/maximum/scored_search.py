@@ -3,17 +3,16 @@
 from __future__ import annotations
 
 import itertools
+import math
 from collections.abc import Iterable, Iterator
-from contextlib import suppress
 
 import numpy as np
 
-from pgmpy_glc.errors import OutOfTime
 from pgmpy_glc.methods.base import Kind, Question
 from pgmpy_glc.methods.estimate import Account
 from pgmpy_glc.methods.ranking import reaches
 from pgmpy_glc.model.components import measure_distances
-from pgmpy_glc.native.arrays import Flags, Ints, ints
+from pgmpy_glc.native.arrays import Flags, Ints
 from pgmpy_glc.runtime.job import Job
 from pgmpy_glc.strategy.base import Answer, Case, Strategy
 from pgmpy_glc.strategy.budget import share_of_time
@@ -31,28 +30,41 @@ from pgmpy_glc.strategy.questions.partition import Partition
 from pgmpy_glc.strategy.search.anytime import UNVERIFIED
 
 NAME = "local search over sums"
-_MOVES, _PATIENCE = 40, 12  # that share the budget; and so many in a row without a gain end the search
+_MOVES = 40  # that share the budget
 _FIRST_SIZE = 16  # of a block of chosen variables that is maximised exactly
-_START_SHARE = 0.25  # of the budget and of the time left: for the marginals, each start, and the bound
-_SUM_TIME = 0.1  # of the time left, for one sum
+_START_SHARE = 0.25  # of the budget and of the time left: for the marginals, each start, the bound and the last sum
+_MOVE_TIME = 0.25  # of the time left, at most
+_MAX_DOUBT = 10.0  # in log weight, that is held against a sum of unknown error
+
+
+def _at_least(weight: Partition) -> float:
+    return weight.log_z - min(weight.account.error or 0.0, _MAX_DOUBT)
 
 
 class _Climb:
-    def __init__(self, strategy: Strategy, marginals: Answer, variables: Ints, job: Job) -> None:
+    def __init__(self, strategy: Strategy, marginals: Answer, variables: Ints, start: Ints, job: Job) -> None:
         self._strategy, self._marginals, self._variables = strategy.shared_by(_MOVES), marginals, variables
         self._rng, self._size = np.random.default_rng(job.seed), min(_FIRST_SIZE, len(variables) - 1)
-        self.seen: dict[tuple[int, ...], Partition] = {}
+        self._weights: dict[bytes, Partition] = {}
+        self.states, self.others = start, list[Ints]()
 
-    def ranked(self) -> list[Ints]:
-        return [ints(states) for states in sorted(self.seen, key=lambda states: -self.seen[states].log_z)]
+    @property
+    def patience(self) -> int:
+        """So many moves in a row without a gain end the search: enough to meet most variables again."""
+        return 12 + 2 * len(self._variables) // max(self._size, 1)
 
-    def best(self) -> Partition:
-        return max(self.seen.values(), key=lambda each: each.log_z)
+    def weight(self, states: Ints, job: Job) -> Partition:
+        if (key := states.tobytes()) not in self._weights:
+            self._weights[key] = weighed(self._strategy.budget, self._marginals.case, self._variables, states, job)
+        return self._weights[key]
 
-    def weigh(self, states: Ints, job: Job) -> None:
-        if (key := tuple(states.tolist())) not in self.seen:
-            case, job = self._marginals.case, share_of_time(job, _SUM_TIME)
-            self.seen[key] = weighed(self._strategy.budget, case, self._variables, states, job)
+    def consider(self, states: Ints, job: Job, *, is_no_worse: bool = False) -> None:
+        """An exact move needs no weighing, so the noise of approximate sums cannot undo it."""
+        if (states == self.states).all():
+            return
+        if is_no_worse or _at_least(self.weight(states, job)) > _at_least(self.weight(self.states, job)):
+            states, self.states = self.states, states
+        self.others.insert(0, states)
 
     def _block(self, states: Ints) -> Flags:
         """The chosen variables nearest to one whose state the marginals doubt."""
@@ -65,7 +77,7 @@ class _Climb:
 
     def move(self, job: Job) -> None:
         """Maximise exactly over a block. Where even one variable is too dear, follow its conditional marginal."""
-        states, variables, in_time = self.ranked()[0], self._variables, share_of_time(job, _SUM_TIME).quiet()
+        states, variables, in_time = self.states.copy(), self._variables, share_of_time(job, _MOVE_TIME).quiet()
         block = self._block(states)
         case = fixed(self._marginals.case, variables[~block], states[~block])
         if self._size == 0:
@@ -73,10 +85,10 @@ class _Climb:
                 variables[block]
             ]
             if is_possible(self._marginals, variables, states, job):
-                self.weigh(states, job)
+                self.consider(states, in_time)
         elif best := directly(self._strategy, case, variables[block], in_time):
             states[block], self._size = best.states, min(self._size + 1 + self._size // 4, len(variables) - 1)
-            self.weigh(states, job)
+            self.consider(states, in_time, is_no_worse=best.account.exact)
         else:
             self._size //= 3
 
@@ -91,23 +103,30 @@ def search_by_sums(strategy: Strategy, case: Case, variables: Ints, job: Job) ->
         starts.append(joint.estimate.ranking(1, job).states[0, variables])
     possible = [states for states in starts[:1] if is_possible(marginals, variables, states, job)]
     possible += starts[1:] if joint and joint.account.converged else []
-    climb, stalled = _Climb(strategy, marginals, variables, job), 0
-    for states in possible or starts:
-        climb.weigh(states, job)
+    climb, stalled = _Climb(strategy, marginals, variables, (possible or starts)[0], job), 0
+    for states in possible[1:]:
+        climb.consider(states, share_of_time(job, _MOVE_TIME))
     job.progress.begin("Local search")
-    with suppress(OutOfTime):
-        for _ in range(_MOVES * (4 if job.deadline.limited else 1) if possible else 0):
-            before = climb.best()
-            if stalled >= _PATIENCE or (before.account.exact and reaches(before.log_z, bound)):
-                break
-            job.deadline.check()
-            climb.move(job)
-            stalled = stalled + 1 if climb.best() is before else 0
-            job.progress.advance()
-    best, (states, *others) = climb.best(), climb.ranked()
+    moving = share_of_time(job, 1 - _START_SHARE)
+    for moves in itertools.count() if possible else ():
+        if (
+            stalled >= climb.patience
+            or moving.deadline.remaining <= 0
+            or (moves >= _MOVES and not job.deadline.limited)
+        ):
+            break
+        before = climb.states
+        climb.move(moving)
+        stalled = stalled + 1 if climb.states is before else 0
+        job.progress.advance()
+    states, others, best = climb.states, climb.others, climb.weight(climb.states, job)
     gap = max(bound - best.log_z, 0.0) + (best.account.error or 0.0)
-    is_proved = best.account.exact and bool(reaches(best.log_z, bound))
-    account = Account(NAME, is_proved, gap=gap) if possible else Account(NAME, shortfalls=(UNVERIFIED,))
+    if not possible:
+        account = Account(NAME, shortfalls=(UNVERIFIED,))
+    elif gap == math.inf:  # nothing could check the sum
+        account = Account(NAME, error=math.inf)
+    else:
+        account = Account(NAME, best.account.exact and bool(reaches(best.log_z, bound)), gap=gap)
     return MostProbable(
         states, account, marginals, lambda: _interleaved(others, variations(marginals, variables, states)), bound
     )
