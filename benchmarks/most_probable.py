@@ -20,6 +20,7 @@ def by_toulbar2(program, path, engine, seconds):
         with tempfile.TemporaryDirectory() as folder:
             solution = Path(folder) / "solution"
             command = [program, path.resolve(), flag, f"-timer={math.ceil(seconds / 2)}", f"-w={solution}"]
+            # It reads NAME.uai.evid by itself.
             subprocess.run(command, capture_output=True, cwd=folder, check=False, timeout=10 * seconds)
             if solution.exists() and (lines := solution.read_text().strip().splitlines()):
                 states = dict(enumerate(map(int, re.findall(r"\d+", lines[-1]))))
