@@ -53,8 +53,8 @@ class Search:
     def __init__(self, model: FactorModel, budget: Budget, job: Job) -> None:
         self._model, self._budget, self._rng = model, budget.approximate, np.random.default_rng(job.seed)
         ranges = spreads(model)
-        self._penalty = float(ranges.max()) + 1
-        strict, lenient = softened(model, float(ranges.sum()) + 1), softened(model, self._penalty)
+        self._penalty, self._strict_penalty = float(ranges.max()) + 1, float(ranges.sum()) + 1
+        strict, lenient = softened(model, self._strict_penalty), softened(model, self._penalty)
         start = frozen(strict, np.zeros(model.n_variables, np.int64))
         allowance = _ATTEMPT_SHARE * min(self._budget, 2 * Budget().approximate)
         sweeps = int(np.clip(_BP_SHARE * self._budget / bp.sweep_cost(model), 1, bp.TYPICAL_SWEEPS))
@@ -90,7 +90,8 @@ class Search:
         ]
         self._confirmations *= bool(reaches(before, self._log_weight))
         self._confirmations += sum(reaches(log_weight, self._log_weight) for log_weight in fresh)
-        self._penalty *= 1.5 if max(fresh) == -np.inf else 1.0
+        if max(fresh) == -np.inf:  # zeros were too cheap to keep the annealing off them
+            self._penalty = min(1.5 * self._penalty, self._strict_penalty)
         growth = min(scape.allowance / np.mean([outcome.annealing_cost for outcome in outcomes]), 8.0)
         self._scape = self._scape._replace(
             lenient=softened(self._model, self._penalty),
