@@ -84,7 +84,7 @@ def _from_candidates(
     else:
         bound = ceiling = bound_on_maximum(strategy.budget, case, variables, job) if best.bound is None else best.bound
     if not is_exact:  # an estimate is no reason to overturn the first, and cannot lie above the bound
-        log_weights = log_weights.clip(max=min(log_weights[0], bound))
+        log_weights = log_weights.clip(max=min(log_weights[0], bound) if log_weights[0] > -np.inf else bound)
     order, start = np.arange(len(rows)), 0 if strategy.simplifies else 1  # a named method's first is its own
     order[start:] = start + np.argsort(-log_weights[start:], kind="stable")
     ranking = Ranking(rows[order], log_weights[order], ceiling)
