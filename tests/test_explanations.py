@@ -188,3 +188,10 @@ def test_the_search_over_sums_finds_the_marginal_maximum(monkeypatch):
     expected = GLCInference(model).map_query(variables)
     monkeypatch.setattr(routes, "directly", lambda *_: None)
     assert quietly(engine.map_query, variables) == expected
+
+
+def test_a_list_that_the_limits_cut_short_says_so():
+    model, evidence = tangled_case(1381602347)
+    with pytest.warns(ConvergenceWarning, match="of the 30 assignments asked for"):
+        found = without_exact(model, 1e3, max_table_size=4).explanations(None, evidence, k=30)
+    check(found, BruteForce(model, evidence), list(range(1, 12)), len(found))

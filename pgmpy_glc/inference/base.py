@@ -261,7 +261,8 @@ class Engine(Stored, Inference):
         Returns
         -------
         list of Explanation
-            Best first; fewer than `k` if no more are possible. A named method's first is that of its `map_query`.
+            Best first. There are fewer than `k` if no more are possible, or, with a warning, if no more were found
+            within the limits. A named method's first is that of its `map_query`.
         """
         count = options.whole_number("k", k, 1)
         with self._asking(evidence, virtual_evidence, show_progress) as (case, job):
