@@ -187,7 +187,7 @@ def test_round_trip(tmp_path_factory, seed, name, scale):
         ("a.bif", BIF.replace("| Été", "| " + "Été, " * 30 + "Été"), "line 9: .*limit"),
         ("a.xml", XMLBIF.replace("</FOR>", "", 1), "line 5: this is not well-formed XML"),
         ("a.xdsl", XDSL.replace("cpt", "deterministic", 2), "line 3: 'Été' is a deterministic node"),
-        ("a.uai.gz", gzip.compress(MARKOV.encode())[:-9], "gzip data is damaged"),
+        ("a.uai.gz", gzip.compress(MARKOV.encode(), mtime=0)[:-9], "gzip data is damaged"),
         ("a.txt", "hello", "Give the format"),
     ],
 )
