@@ -41,6 +41,12 @@ class Part(NamedTuple):
     variables: Ragged  # of each component
     sliced: Sliced
 
+    @staticmethod
+    def unsliced(model: FactorModel, contractions: Contractions, variables: Ragged, trees: Trees, rows: Ints) -> Part:
+        """Some of the components, with their trees as they are."""
+        some, their_trees = search.take(contractions, trees, rows)
+        return Part(some, variables.take(rows), Sliced.whole(their_trees, model.cards))
+
     def compile(self, model: FactorModel, requests: Requests, job: Job, *, recycle: bool = True) -> Program:
         shapes = shapes_only(self.sliced.cards, model.scopes)
         return compile_program(shapes, self.contractions, self.sliced.trees, requests, job, recycle=recycle)
@@ -75,8 +81,7 @@ def _order(model: FactorModel, allowance: float, job: Job) -> Ordering:
     left, parts = allowance / PASSES, []
     easy = are_easy(model, contractions, trees, left, job)
     if len(rows := np.flatnonzero(easy)):
-        some, their_trees = search.take(contractions, trees, rows)
-        parts.append(Part(some, variables.take(rows), Sliced.whole(their_trees, model.cards)))
+        parts.append(Part.unsliced(model, contractions, variables, trees, rows))
     for row in sorted(np.flatnonzero(~easy).tolist(), key=trees.cost.__getitem__):
         contraction, tree = search.take(contractions, trees, ints([row]))
         sliced = fit(model.factors, contraction, tree, left, job)

@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 
 from pgmpy_glc.contraction.ordering import search
-from pgmpy_glc.contraction.ordering.slicing import Sliced
 from pgmpy_glc.methods.base import Kind, Problem, Question
 from pgmpy_glc.methods.exact.components import Ordering, Part, component_contractions
 from pgmpy_glc.methods.exact.maximum import JointMaximum, compile_maximum
@@ -56,8 +55,7 @@ def best_within(model: FactorModel, states: Ints, options: Flags, effort: float,
     solved, moved = np.zeros(cells.n_variables, np.bool_), states.copy()
     solved[variables.take(rows).items] = True
     if len(rows):
-        some, their_trees = search.take(contractions, trees, rows)
-        ordering = Ordering([Part(some, variables.take(rows), Sliced.whole(their_trees, cells.cards))], solved)
+        ordering = Ordering([Part.unsliced(cells, contractions, variables, trees, rows)], solved)
         best = JointMaximum(ordering, compile_maximum(cells, ordering, job)).run(cells, job)[1]
         moved[part.variables[solved]] = part.lift_states(best)[part.variables[solved]]
     return Moved(moved, bool(solved.mean() > 0.9), cost + float(trees.cost[rows].sum()))
