@@ -17,6 +17,11 @@ def log_peaks(log_values: Floats, ptr: Ints) -> Floats:
     return peaks
 
 
+def log_floors(log_values: Floats, ptr: Ints) -> Floats:
+    """Each table's least entry that is not a zero; inf for a table of zeros."""
+    return np.minimum.reduceat(np.where(log_values > -np.inf, log_values, np.inf), ptr[:-1])
+
+
 def log_sums(log_values: Floats, ptr: Ints) -> Floats:
     peaks = log_peaks(log_values, ptr)
     with np.errstate(divide="ignore"):

@@ -24,5 +24,5 @@ def upper_bound(model: FactorModel, summed: Flags) -> float:
 
 def lower_bound(model: FactorModel) -> float:
     """It holds if any assignment is possible: that one weighs at least the product of the least positive entries."""
-    least = np.minimum.reduceat(np.where(model.log_values > -np.inf, model.log_values, np.inf), model.table_ptr[:-1])
+    least = tables.log_floors(model.log_values, model.table_ptr)
     return float(least[least < np.inf].sum() + (0.0 if model.has_zeros else np.log(model.cards).sum()))

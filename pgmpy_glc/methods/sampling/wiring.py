@@ -42,7 +42,7 @@ class _Split(NamedTuple):
         fields = np.bincount(model.states_of(unary.scopes.items), unary.log_values, model.state_ptr[-1]).astype(float)
         values, ptr = rest.log_values, rest.table_ptr
         # A zero is softened to below the table's least positive entry, so that is made one.
-        least = np.minimum.reduceat(np.where(values > -np.inf, values, np.inf), ptr[:-1])
+        least = tables.log_floors(values, ptr)
         values = values - tables.each(least, ptr)
         is_pair = (rest.scopes.lengths == 2) & (rest.sizes == 4) & np.isfinite(np.add.reduceat(values, ptr[:-1]))
         entries = ptr[:-1][is_pair, None] + np.arange(4)

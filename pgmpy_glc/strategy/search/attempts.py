@@ -27,17 +27,13 @@ def softened(model: FactorModel, penalty: float) -> FactorModel:
     """Each zero becomes `penalty` less than its table's least logarithm."""
     if not model.has_zeros:
         return model
-    floors = tables.each(_least_entries(model) - penalty, model.table_ptr)
+    floors = tables.each(tables.log_floors(model.log_values, model.table_ptr) - penalty, model.table_ptr)
     return FactorModel(model.cards, model.scopes, np.maximum(model.log_values, floors))
-
-
-def _least_entries(model: FactorModel) -> Floats:
-    return np.minimum.reduceat(np.where(model.log_values > -np.inf, model.log_values, np.inf), model.table_ptr[:-1])
 
 
 def spreads(model: FactorModel) -> Floats:
     """Per factor: from its least possible entry to its largest."""
-    return tables.log_peaks(model.log_values, model.table_ptr) - _least_entries(model)
+    return tables.log_peaks(model.log_values, model.table_ptr) - tables.log_floors(model.log_values, model.table_ptr)
 
 
 def frozen(model: FactorModel, states: Ints) -> Ints:
