@@ -2,9 +2,10 @@
 
 from dataclasses import replace
 
+import networkx as nx
 import numpy as np
 import pytest
-from builders import seeds
+from builders import seeds, spin_glass
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from oracles import spread
@@ -127,3 +128,13 @@ def grid_shapes(rows, columns):
 @pytest.mark.parametrize(("rows", "columns", "solved"), [(150, 150, False), (5, 4000, True)])
 def test_a_large_component_is_given_up_only_if_it_is_wide(rows, columns, solved):
     assert order_components(grid_shapes(rows, columns), 2e10, Job()).solved.all() == solved
+
+
+def test_a_tree_that_is_given_up_reads_no_stale_memory(monkeypatch):
+    """A NaN as a key would send the heap round in circles."""
+    model, scratch_for = convert(spin_glass(nx.random_regular_graph(8, 400, 0)))[0], search.scratch_for
+    scratch = scratch_for(model.factors, contractions := component_contractions(model)[0])
+    scratch.sizes[:], scratch.node_heap.keys[:] = -7.0, 0.0
+    monkeypatch.setattr(search, "scratch_for", lambda *_: scratch)
+    assert search.greedy(model.factors, contractions, Deadline()).cost[0] == np.inf
+    assert scratch.node_heap.keys.min() >= 0

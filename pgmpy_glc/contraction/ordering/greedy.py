@@ -85,9 +85,11 @@ def greedy_trees(factors: Factors, contractions: Contractions, inertia: float, t
                     if work.parent[node] == node:
                         push(work.node_heap, node, work.sizes[node] * (1 + 1e-9 * node))
             merged = work.node_heap.slots[0] > 1
-            while work.node_heap.slots[0] > 1 and cost < np.inf:
+            while work.node_heap.slots[0] > 1:
                 a, b = pop(work.node_heap), pop(work.node_heap)
                 cost += merge(cards, work, a, b, n_nodes)
+                if cost == np.inf:  # the node was not made, so it has no size
+                    break
                 trees.merges[first + n_nodes - n_leaves, 0] = a
                 trees.merges[first + n_nodes - n_leaves, 1] = b
                 width = max(width, work.sizes[n_nodes])
