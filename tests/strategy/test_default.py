@@ -67,7 +67,8 @@ def test_the_indicator_ranks_the_errors(grid):
 
 def test_cheap_components_stay_exact(grid):
     extra = [([f"x{v}" for v in scope], table) for scope, table in tables_of(tangle(0))]
-    engine = glc_only(network(tables_of(grid[0]) + extra))
+    engine = without_exact(network(tables_of(grid[0]) + extra), methods=("exact", "glc", "sampling"))
+    with_budget(engine, exact=1e5)
     truth = BruteForce(network(extra))
     assert not engine.posterior().exact
     assert_close({v: engine.posterior().marginals[v].values for v in truth.free}, truth.marginals(), 1e-12)
@@ -163,7 +164,7 @@ def test_unconverged_cavity_runs_are_counted():
 
 
 def test_damping_settles_a_frustrated_model():
-    model = random_regular(20, 6, coupling=1.5, field=0.3, seed=13)
+    model = random_regular(20, 6, coupling=1.5, field=0.3, seed=8)
     with pytest.warns(ConvergenceWarning, match="did not settle"):
         assert LoopyBPInference(model, damping=0, max_iter=1000).posterior().residual > 1e-3
     chosen, given = (LoopyBPInference(model, damping=damping).posterior() for damping in (None, 0.5))

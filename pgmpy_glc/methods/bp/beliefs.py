@@ -27,6 +27,7 @@ class MessagePassing:
         self.model = model
         self.state = BeliefState(
             np.empty(model.graph.message_ptr[-1]),
+            np.empty(model.graph.message_ptr[-1]),
             np.zeros(model.state_ptr[-1]),
             np.empty(model.cards.max(initial=1)),
             np.zeros(model.scopes.lengths.max(initial=1), np.int64),
@@ -38,9 +39,14 @@ class MessagePassing:
         order = self.model.components()[1]
         return np.concatenate([order[::-1], order[1:]])
 
+    @cached_property
+    def _tables(self) -> Floats:
+        logs, ptr = self.model.log_values, self.model.table_ptr
+        return np.exp(logs - tables.each(tables.log_peaks(logs, ptr), ptr))
+
     def visit(self, variables: Ints, messages: Floats, *, receive: bool) -> float:
-        model = self.model
-        residual, culprit = visit_variables(model.factors, model.graph, variables, receive, messages, self.state)
+        model, plain = self.model, self._tables if receive else np.zeros(0)
+        residual, culprit = visit_variables(model.factors, plain, model.graph, variables, receive, messages, self.state)
         if culprit >= 0:
             raise Contradiction([culprit])
         return residual

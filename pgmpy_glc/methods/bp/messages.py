@@ -1,4 +1,7 @@
-"""Loopy belief propagation on a whole model, in logarithms. Messages are laid out by `Incidence.message_ptr`."""
+"""Loopy belief propagation on a whole model. Messages are logarithms, laid out by `Incidence.message_ptr`.
+
+The sum over a table runs on plain numbers, and again on logarithms if an entry of its result is nearly zero.
+"""
 
 import math
 from typing import NamedTuple
@@ -10,9 +13,12 @@ from pgmpy_glc.native.arrays import Floats, Ints
 from pgmpy_glc.native.jit import as_int, inlined, kernel
 from pgmpy_glc.native.logs import log_add, normalise
 
+_SAFE = 1e-250  # a larger sum has lost nothing to underflow
+
 
 class BeliefState(NamedTuple):
     to_factor: Floats  # messages from the variables, not normalised
+    plain: Floats  # the same as plain numbers, each with a largest entry of one
     beliefs: Floats  # normalised, laid out by `Incidence.state_ptr`
     scratch: Floats  # one variable's states
     digits: Ints  # one factor's axes
@@ -50,22 +56,56 @@ def _send_to_factors(graph: Incidence, to_variable: Floats, state: BeliefState, 
 
 
 @inlined
+def _make_plain(graph: Incidence, state: BeliefState, variable: int) -> None:
+    for edge in graph.edges.items[graph.edges.ptr[variable] : graph.edges.ptr[variable + 1]]:
+        peak = -np.inf
+        for at in range(graph.message_ptr[edge], graph.message_ptr[edge + 1]):
+            peak = max(peak, state.to_factor[at])
+        for at in range(graph.message_ptr[edge], graph.message_ptr[edge + 1]):
+            state.plain[at] = math.exp(state.to_factor[at] - peak) if state.to_factor[at] < peak else 1.0
+
+
+@inlined
+def _send_plainly(factors: Factors, tables: Floats, graph: Incidence, state: BeliefState, edge: int, card: int) -> bool:
+    """As `_send_to_variable`, row by row of the table. Returns whether the result can be trusted."""
+    factor, digits, ptr, total = graph.factor[edge], state.digits, graph.message_ptr, state.scratch
+    first, last = factors.scopes.ptr[factor], factors.scopes.ptr[factor + 1] - 1
+    width, inner = ptr[last + 1] - ptr[last], state.plain[ptr[last] :]
+    for x in range(card):
+        total[x] = 0.0
+    for row in range(factors.table_ptr[factor], factors.table_ptr[factor + 1], width):
+        outer = 1.0
+        for other in range(first, last):
+            if other != edge:
+                outer *= state.plain[ptr[other] + digits[other - first]]
+        if edge == last:
+            for x in range(width):
+                total[x] += outer * tables[row + x]
+        else:
+            own = 0.0
+            for y in range(width):
+                own += tables[row + y] * inner[y]
+            total[digits[edge - first]] += outer * own
+        for other in range(last - 1, first - 1, -1):  # the digits wrap round to zero after the last row
+            digits[other - first] += 1
+            if digits[other - first] < ptr[other + 1] - ptr[other]:
+                break
+            digits[other - first] = 0
+    whole = 0.0
+    for x in range(card):
+        if total[x] < _SAFE:
+            return False
+        whole += total[x]
+    for x in range(card):
+        total[x] = math.log(total[x] / whole)
+    return True
+
+
+@inlined
 def _send_to_variable(factors: Factors, graph: Incidence, state: BeliefState, edge: int, card: int) -> None:
     """m_{I→i} = Σ ψ_I Π_{j≠i} n_{j→I}, into `scratch`."""
     factor, digits = graph.factor[edge], state.digits
     first, last, table = factors.scopes.ptr[factor], factors.scopes.ptr[factor + 1], factors.table_ptr[factor]
-    if last - first == 2:  # most factors; the loop below gives the same, more slowly
-        other = first + last - 1 - edge
-        start, size = graph.message_ptr[other], graph.message_ptr[other + 1] - graph.message_ptr[other]
-        own_stride, stride = (size, 1) if edge == first else (1, card)
-        for x in range(card):
-            total = factors.log_values[table + x * own_stride] + state.to_factor[start]
-            for y in range(1, size):
-                total = log_add(
-                    total, factors.log_values[table + x * own_stride + y * stride] + state.to_factor[start + y]
-                )
-            state.scratch[x] = total
-        return
     for x in range(card):
         state.scratch[x] = -np.inf
     for entry in range(table, factors.table_ptr[factor + 1]):
@@ -83,10 +123,17 @@ def _send_to_variable(factors: Factors, graph: Incidence, state: BeliefState, ed
 
 @kernel
 def visit_variables(
-    factors: Factors, graph: Incidence, order: Ints, receive: bool, to_variable: Floats, state: BeliefState
+    factors: Factors,
+    tables: Floats,
+    graph: Incidence,
+    order: Ints,
+    receive: bool,
+    to_variable: Floats,
+    state: BeliefState,
 ) -> tuple[float, int]:
     """Renew, for each variable in turn, its incoming messages (if `receive`), its belief and its outgoing messages.
 
+    `tables` has the factors as plain numbers of at most one.
     Returns the largest change of a probability, and a variable whose belief became zero, or -1.
     """
     residual = 0.0
@@ -94,10 +141,12 @@ def visit_variables(
         card = factors.cards[variable]
         for k in range(graph.edges.ptr[variable], graph.edges.ptr[variable + 1] if receive else 0):
             edge = graph.edges.items[k]
-            _send_to_variable(factors, graph, state, edge, card)
-            normalise(state.scratch, as_int(0), card)
+            if not _send_plainly(factors, tables, graph, state, edge, card):
+                _send_to_variable(factors, graph, state, edge, card)
+                normalise(state.scratch, as_int(0), card)
             residual = _adopt(state.scratch, card, to_variable, graph.message_ptr[edge], residual)
         _send_to_factors(graph, to_variable, state, variable)
+        _make_plain(graph, state, variable)
         if normalise(state.scratch, as_int(0), card) == -np.inf:
             return residual, variable
         residual = _adopt(state.scratch, card, state.beliefs, graph.state_ptr[variable], residual)
