@@ -17,11 +17,15 @@ class Chained(NamedTuple):
     is_deterministic: bool  # the helpers are functions of the other variables
 
 
-def chained(model: FactorModel) -> Chained:
-    """The links of all chains at one variable are listed together, so that a single sweep can carry them all along."""
-    if not model.gates:
+def chained(model: FactorModel, gates: Ints | None = None) -> Chained:
+    """All gates, or the given ones.
+
+    The links of all chains at one variable are listed together, so that a single sweep can carry them all along.
+    """
+    gates = np.flatnonzero(model.sizes == 0) if gates is None else gates
+    if len(gates) == 0:
         return Chained(model, np.arange(model.n_factors), True)
-    gates, tables = np.flatnonzero(model.sizes == 0), np.flatnonzero(model.sizes)
+    tables = np.delete(np.arange(model.n_factors), gates)
     chains = [model.gates[gate].chain() for gate in gates.tolist()]
     links = Chain(*map(np.concatenate, zip(*chains, strict=True)))
     lengths = [len(chain.axes) for chain in chains]

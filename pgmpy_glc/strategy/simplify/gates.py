@@ -1,4 +1,4 @@
-"""Tables that become gates, and gates that become chains of small tables."""
+"""Tables that become gates, and gates that become chains of small tables or positive findings."""
 
 from __future__ import annotations
 
@@ -8,12 +8,16 @@ import numpy as np
 
 from pgmpy_glc.methods.base import Kind, Question
 from pgmpy_glc.model.chains import chained
-from pgmpy_glc.model.factor_model import FactorModel
+from pgmpy_glc.model.factor_model import FactorModel, table_sizes
+from pgmpy_glc.model.findings import with_findings
+from pgmpy_glc.model.noisy_max import NoisyMaxGate
 from pgmpy_glc.model.recognition import recognised_gates
-from pgmpy_glc.native.arrays import ints
+from pgmpy_glc.native.arrays import Ints, ints
 from pgmpy_glc.runtime.job import Job
 from pgmpy_glc.strategy.simplify.base import Simplified, inverse
 from pgmpy_glc.strategy.simplify.conditioning import conditioned
+
+_SMALL_GATE = 32  # entries: the sampler reads such a table faster than it computes the formula
 
 
 def recognise_gates(model: FactorModel, question: Question, job: Job) -> Simplified | None:
@@ -40,10 +44,33 @@ class _Chains(Simplified):
 
 def as_chains(model: FactorModel, question: Question, job: Job, *, propagate: bool = True) -> Simplified | None:
     """For methods that know only tables."""
+    return _chains(model, np.flatnonzero(model.sizes == 0), question, job, propagate)
+
+
+def as_tables(model: FactorModel, max_size: float) -> Simplified:
+    """The gates of at most so many entries."""
+    small = np.flatnonzero((model.sizes == 0) & (table_sizes(model.cards, model.scopes) <= max_size))
+    return Simplified(model, model.tabulated(small), np.arange(model.n_variables), np.arange(model.n_factors))
+
+
+def as_findings(model: FactorModel, question: Question, job: Job) -> Simplified | None:
+    """For the sampler, which has a formula for positive findings. Gates of other kinds become chains."""
     if not model.gates:
         return None
-    tables, factors, is_deterministic = chained(model)
+    step = as_tables(model, _SMALL_GATE)
+    others = sorted(factor for factor, gate in step.model.gates.items() if not isinstance(gate, NoisyMaxGate))
+    step = step.then(lambda own, asked, _: _chains(own, ints(others), asked, job, True), question, job)
+    written, tables = with_findings(step.model)
+    hosts = inverse(tables, step.model.n_factors)
+    step = step.followed_by(Simplified(step.model, written, np.arange(written.n_variables), hosts))
+    return step.then(lambda *_: conditioned(written, {}, propagate=True), question, job)
+
+
+def _chains(model: FactorModel, gates: Ints, question: Question, job: Job, propagate: bool) -> Simplified | None:
+    if len(gates) == 0:
+        return None
+    tables, factors, is_deterministic = chained(model, gates)
     variables = np.append(np.arange(model.n_variables), np.full(tables.n_variables - model.n_variables, -1))
-    hosts, notes = inverse(factors, model.n_factors), (f"Decompose {len(model.gates):,} gates into chains.",)
+    hosts, notes = inverse(factors, model.n_factors), (f"Decompose {len(gates):,} gates into chains.",)
     step = _Chains(model, tables, variables, hosts, notes=notes, is_deterministic=is_deterministic)
     return step.then(lambda *_: conditioned(tables, {}, propagate=propagate), question, job)

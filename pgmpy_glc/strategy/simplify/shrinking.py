@@ -156,8 +156,9 @@ def _looks_shrinkable(model: FactorModel) -> bool:
 
 def shrink(model: FactorModel, question: Question, job: Job) -> Shrunk | None:
     """Of a model without gates, for marginals or log Z. It is given up if it takes long."""
+    applies = question.kind in (Kind.MARGINALS, Kind.LOG_Z) and model.n_variables and not model.gates
     with suppress(OutOfTime):
-        if question.kind in (Kind.MARGINALS, Kind.LOG_Z) and model.n_variables and _looks_shrinkable(model):
+        if applies and _looks_shrinkable(model):
             return _shrunk(model, share_of_time(job, _TIME))
     return None
 
