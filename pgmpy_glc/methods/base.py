@@ -6,14 +6,14 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from enum import Enum
-from typing import ClassVar, Generic
+from typing import Any, ClassVar, Generic
 
 import numpy as np
 
 from pgmpy_glc.errors import OutOfTime
 from pgmpy_glc.methods.results import AnyResult, FixedPoint
 from pgmpy_glc.model.factor_model import FactorModel
-from pgmpy_glc.native.arrays import Flags, Ints
+from pgmpy_glc.native.arrays import Flags, Floats, Ints
 from pgmpy_glc.runtime.job import Job
 
 USUAL_BUDGET = 8e9  # operations for the approximate methods of one query, unless there is a time limit
@@ -54,6 +54,8 @@ class Problem:
     question: Question
     origin: Ints  # the user's number of each variable; -1 for a gate's helper
     bp: Callable[[], FixedPoint] | None = None  # one run that all methods share; None while only planning
+    guides: Callable[[], list[Floats]] = list  # the log marginals of the other methods' answers so far, the best first
+    shared: dict[type, Any] = field(default_factory=dict)  # between the methods of one kind on this problem
 
     def bp_run(self) -> FixedPoint:
         assert self.bp is not None
@@ -81,6 +83,7 @@ class Method(ABC, Generic[AnyResult]):
     """
 
     answers: ClassVar[frozenset[Kind]]
+    is_guided: ClassVar[bool] = False  # it sees only the modes that it starts in, and starts in those of its guides
 
     def __init__(self, problem: Problem) -> None:
         self.problem, self.model = problem, problem.model

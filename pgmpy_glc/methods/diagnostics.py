@@ -2,12 +2,28 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, replace
 
+import numpy as np
+
+from pgmpy_glc.native.arrays import Floats, Ints
 from pgmpy_glc.runtime.driver import Run
 
 MAX_ERROR, MAX_LOG_Z_ERROR = 0.01, 0.5  # an answer with a larger estimated error is a poor one
+MAX_VARIABLE_ERROR = 0.05  # and so is one in which a single variable has a larger one
+APART = 0.2  # two answers that differ by more in some variable may be in different modes
 ROUNDING = 1e-5  # of a log weight: so much adds up over the rounded tables of a published network
+
+
+def expected_distances(standard_errors: Floats, state_ptr: Ints) -> Floats:
+    """For each variable, in total variation. The mean of a normal law's absolute value is √(2/π) deviations."""
+    return 0.5 * math.sqrt(2 / math.pi) * np.add.reduceat(standard_errors, state_ptr[:-1])
+
+
+def severity(errors: Floats) -> float:
+    """Their mean; or, where it is larger, a figure for the worst one that passes `MAX_ERROR` when that is too large."""
+    return float(max(errors.mean(), errors.max() - (MAX_VARIABLE_ERROR - MAX_ERROR)))
 
 
 @dataclass(frozen=True)
@@ -22,12 +38,16 @@ class Diagnostics:
     notes: tuple[str, ...] = ()
     reasons: tuple[str, ...] = ()  # clauses for the warning: why this is not the answer that was asked for
     error: float | None = None  # as the strategy estimates it; inf if it could not, None if it does not try
+    worst: tuple[float, int] | None = None  # the largest estimated error of a variable asked about, and that variable
     slack: float = 0.0  # by which any log weight may be off, since nearly barren factors were dropped
     gap: float | None = None  # in log weight, from the best assignment that a search found to its upper bound
 
     @property
     def converged(self) -> bool:
         return not self.reasons
+
+    def is_poor(self, max_error: float = MAX_ERROR) -> bool:
+        return bool(self.reasons or (self.error or 0.0) > max_error or (self.worst or (0.0,))[0] > MAX_VARIABLE_ERROR)
 
     @property
     def sweeps(self) -> str:

@@ -12,9 +12,8 @@ from typing import Any
 import numpy as np
 
 from pgmpy_glc.methods.base import USUAL_BUDGET, Kind, Method, Offer, Problem, Question, Start
-from pgmpy_glc.methods.diagnostics import Diagnostics
+from pgmpy_glc.methods.diagnostics import Diagnostics, expected_distances
 from pgmpy_glc.methods.results import Marginals
-from pgmpy_glc.methods.sampling.diagnostics import expected_distances
 from pgmpy_glc.model import tables
 from pgmpy_glc.model.conditioning import numbered_as
 from pgmpy_glc.model.joints import joints_of_counts

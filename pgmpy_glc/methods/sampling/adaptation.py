@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pgmpy_glc.methods.sampling.replicas import WIDTH
-from pgmpy_glc.methods.sampling.tempering import ACCEPTED, DIVERGENCE, TRIES
+from pgmpy_glc.methods.sampling.sweeps import ACCEPTED, DIVERGENCE, TRIES
 from pgmpy_glc.native.arrays import Floats
 
 ROUND_TRIP = 60  # sweeps for each temperature, below which replicas hardly cross a longer ladder

@@ -6,8 +6,11 @@ import math
 
 import numpy as np
 
+from pgmpy_glc.methods.diagnostics import expected_distances
 from pgmpy_glc.native.arrays import Floats, Ints
 
+_DEVIATIONS = 2.0  # what lies within so many standard errors is not significant
+_UNSEEN = 1e-5  # a smaller variance is lost in single precision
 _UNSETTLED = 3.0  # how much the scatter of a first estimate understates the error of log Z
 
 
@@ -16,9 +19,31 @@ def standard_error(per_chain: Floats) -> Floats:
     return per_chain.std(axis=0, ddof=1) / math.sqrt(len(per_chain))
 
 
-def expected_distances(standard_errors: Floats, state_ptr: Ints) -> Floats:
-    """For each variable, in total variation. The mean of a normal law's absolute value is √(2/π) deviations."""
-    return 0.5 * math.sqrt(2 / math.pi) * np.add.reduceat(standard_errors, state_ptr[:-1])
+def marginal_errors(first: Floats, second: Floats, share: float, state_ptr: Ints) -> Floats:
+    """For each variable, from the chains' marginals in two parts of their run, of which the first is `share`.
+
+    Noise shrinks with the number of chains. What a chain remembers from one part to the next does not: it may be what
+    it remembers of its start. Nor does a drift that all chains share. Either counts as far as it is significant.
+    """
+    n_chains, changes = len(first), first - second
+    squares = ((means := second + share * changes) - means.mean(axis=0)) ** 2
+    scatter, noise = squares.sum(axis=0) / (n_chains - 1), share * (1 - share) * changes.var(axis=0, ddof=1)
+    lasting = (scatter - noise * (1 + _DEVIATIONS * 2 / math.sqrt(n_chains - 1))).clip(0) / scatter.clip(1e-30)
+    drift = (share * (1 - share) * changes.mean(axis=0) ** 2 - _DEVIATIONS**2 * noise / n_chains).clip(0)
+    # Chains that stay apart are no votes: a single one may be in the right place. So half of its distance counts.
+    apart = lasting**2 * np.maximum(scatter, 0.25 * squares.max(axis=0))
+    variances = np.maximum(scatter, 0.5 * (scatter + noise)) / n_chains + apart + drift
+    return expected_distances(np.sqrt(variances, dtype=np.float64), state_ptr)
+
+
+def between_chains(marginals: Floats, state_ptr: Ints) -> tuple[Floats, Floats]:
+    """For each variable: the variance of its marginal between the chains, and that as a share of all its variance.
+
+    The share is 1 - 1/R̂², in the terms of Gelman and Rubin, and about one over a chain's effective sample size.
+    """
+    mean = marginals.mean(axis=0, dtype=np.float64)
+    between, total = np.add.reduceat([marginals.var(axis=0), mean * (1 - mean)], state_ptr[:-1], axis=1)
+    return between, between / total.clip(_UNSEEN)
 
 
 def log_z_error(estimates: Floats, earlier: float | None) -> float:

@@ -9,7 +9,7 @@ import numpy as np
 
 from pgmpy_glc.errors import NoSamples
 from pgmpy_glc.methods.results import Drawn
-from pgmpy_glc.methods.sampling.chain import Chain
+from pgmpy_glc.methods.sampling.chain import Replicas
 from pgmpy_glc.methods.sampling.diagnostics import effective_sample_size
 from pgmpy_glc.methods.sampling.wiring import Wired
 from pgmpy_glc.model.factor_model import FactorModel
@@ -20,7 +20,7 @@ _MOST_WORK = 400  # sweeps of one row between two samples; more seldom makes the
 _MOST_ROUNDS = 8  # of making up for impossible states
 
 
-def _draw_some(shared: tuple[Wired, int, int], task: tuple[Chain, int], job: Job) -> Ints:
+def _draw_some(shared: tuple[Wired, int, int], task: tuple[Replicas, int], job: Job) -> Ints:
     wired, n_samples, work = shared
     return copy.deepcopy(task[0]).draw(wired, n_samples, work, task[1], job)
 
@@ -32,7 +32,7 @@ def _frequencies(model: FactorModel, samples: Ints) -> Floats:
 def draw_from_chains(
     model: FactorModel,
     wired: Wired,
-    chains: list[Chain],
+    chains: list[Replicas],
     allowance: float,
     n_samples: int,
     rng: np.random.Generator,

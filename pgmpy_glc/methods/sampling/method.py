@@ -1,117 +1,186 @@
-"""Marginals and log Z from independent chains, whose scatter gives the errors."""
+"""Marginals, samples and log Z from independent chains, whose disagreement gives the errors and suggests new moves."""
 
 from __future__ import annotations
 
 import copy
-import math
-from collections.abc import Sequence
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
+from itertools import cycle
+from typing import ClassVar
 
 import numpy as np
 
+from pgmpy_glc.lazy import cached_property
 from pgmpy_glc.methods.base import Kind, Method, Offer, Problem
-from pgmpy_glc.methods.diagnostics import Diagnostics
+from pgmpy_glc.methods.diagnostics import APART, Diagnostics
 from pgmpy_glc.methods.results import LogPartition, Marginals, Result, Samples
-from pgmpy_glc.methods.sampling.chain import Chain, Record
-from pgmpy_glc.methods.sampling.diagnostics import expected_distances, log_z_error, standard_error
+from pgmpy_glc.methods.sampling.chain import ColdChains, Record, Replicas, TemperedChain, log_z_of
+from pgmpy_glc.methods.sampling.diagnostics import between_chains, log_z_error
 from pgmpy_glc.methods.sampling.drawing import draw_from_chains
-from pgmpy_glc.methods.sampling.wiring import MAX_TABLE, SPIN_COST, Wired, wire
+from pgmpy_glc.methods.sampling.estimates import LEAST_CHAINS, Estimate, Stretch, best_estimate
+from pgmpy_glc.methods.sampling.learning import Learner
+from pgmpy_glc.methods.sampling.moves import Moves
+from pgmpy_glc.methods.sampling.starts import cold_starts, drawn_from, tempered_starts
+from pgmpy_glc.methods.sampling.wiring import MAX_TABLE, SPIN_COST, Layout, Wired
 from pgmpy_glc.model import tables
 from pgmpy_glc.model.factor_model import safe_log
 from pgmpy_glc.model.joints import joints_of_counts
+from pgmpy_glc.native.arrays import Floats
 from pgmpy_glc.runtime.clock import Deadline
 from pgmpy_glc.runtime.job import Job
 
-NAME = "parallel tempering"
-_N_CHAINS = 8  # more give surer errors and use more workers, but each needs its own burn-in
-_LEAST_SWEEPS, _FIRST_SWEEPS = 48, 800  # of a chain; the second gives errors near 0.005, which is enough for a check
-_GROWTH = 4  # of the work from level to level
+_LEAST_SWEEPS = 48  # of a task
+_FIRST_SWEEPS, _FIRST_COST = (150, 800), 4e8  # the first level has about that cost, within that range of sweeps
+_LEARNING_SHARE = 0.3  # of a level's cost, for finding moves
+_UNMIXED, _STUCK = 0.1, 0.5  # of a variable's variance, between the chains; the first is an R̂ of 1.05
+_SLOW = 60  # sweeps for one effective sample
 
 
-def _advance(shared: tuple[Wired, int, bool], chain: Chain, job: Job) -> tuple[Chain, Record]:
-    chain = copy.deepcopy(chain)  # a level that runs out of time, or a task that is run again, must leave no trace
-    return chain, chain.advance(*shared, job)
+def _advance(shared: tuple[Wired, int, bool], replicas: Replicas, job: Job) -> tuple[Replicas, tuple[Record, Record]]:
+    """On a copy: a level that runs out of time, or a task that is run again, must leave no trace."""
+    replicas = copy.deepcopy(replicas)
+    return replicas, replicas.advance(*shared, job)
 
 
-class Tempering(Method):
-    answers = frozenset({Kind.MARGINALS, Kind.LOG_Z, Kind.SAMPLES})
+class _Sampler(Method):
+    is_guided = True
+    name: ClassVar[str]
+    kind: ClassVar[type[Replicas]]
+    starts: ClassVar[Callable[..., tuple]]
+    n_tasks: ClassVar[int]  # more give surer errors and use more workers, but each needs its own burn-in
+    growth: ClassVar[int]  # of the work from level to level
+    settling_levels: ClassVar[int]  # chains that have not mixed by then may never do so
 
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)
+        self._tasks: list[Replicas] = []
+        self._last: Stretch | None = None  # all of the last level
+        self._kept: Stretch | None = None  # all that the last answer rests on
+        self._visited: list[Floats] = []  # the other answers that chains have started from
         self._wired: Wired | None = None
-        self._chains: list[Chain] = []
-        self._levels: list[Sequence[Record]] = []
-        self._work = 0
+        self._n_moves: list[int] = []  # of each kind
+        self._level_cost, self._n_levels, self._is_settling = 0.0, 0, False
         self._log_z: float | None = None
 
+    @cached_property
+    def _layout(self) -> Layout:
+        return Layout(self.model, self.problem.question.factors, is_tempered=self.kind.is_tempered)
+
+    @cached_property
+    def _learner(self) -> Learner:
+        if Learner not in self.problem.shared:
+            self.problem.shared[Learner] = Learner(self._layout.split.model)
+        return self.problem.shared[Learner]
+
+    def _wire(self, deadline: Deadline) -> Wired:
+        self.spent += self._learner.learn(deadline)
+        moves = self._learner.moves if self._needs_blocks else Moves(jumps=self._learner.moves.jumps)
+        if self._wired is None or self._n_moves != list(map(len, moves)):
+            self._wired, self._n_moves = self._layout.wired(moves), list(map(len, moves))
+        return self._wired
+
+    @property
+    def _needs_blocks(self) -> bool:
+        """Tempering gets past whatever blocks would, unless zeros are in the way."""
+        return not self.kind.is_tempered or self.model.has_zeros
+
+    def _note_disagreements(self, last: Stretch) -> None:
+        if (live := last.sweeps > 0).sum() >= LEAST_CHAINS:
+            limit = min(_STUCK, _SLOW / last.sweeps.max()) if self._needs_blocks else _STUCK
+            self._learner.note(last.marginals[live], limit, _LEARNING_SHARE * self.growth * self._level_cost)
+
     def outlook(self, allowance: float) -> float:
-        return math.sqrt(self.spent / (self.spent + allowance))
+        """Noise falls as the root of the work. What chains remember of their starts falls faster, or not at all."""
+        return (self.spent / (self.spent + allowance)) ** (1.0 if self._is_settling else 0.5)
 
     def offer(self, allowance: float, job: Job) -> Offer | None:
-        least_cost = _N_CHAINS * _LEAST_SWEEPS * SPIN_COST * self.model.n_variables
+        least_cost = max(self.n_tasks * _LEAST_SWEEPS * SPIN_COST * self.model.n_variables, self._level_cost / 2)
         if self.model.sizes.max() > MAX_TABLE or least_cost > allowance:
             return None
-        wired = self._wired = self._wired or wire(self.model, self.problem.question.factors, job.deadline)
-        work = int(allowance / (_N_CHAINS * wired.cost))
-        if work < max(_LEAST_SWEEPS, self._work / 2):
+        sweep_cost = self.n_tasks * (wired := self._wire(job.deadline)).cost
+        usual = self.growth * self._level_cost or sweep_cost * float(np.clip(_FIRST_COST / sweep_cost, *_FIRST_SWEEPS))
+        work = int((usual if allowance > 1.5 * usual else allowance) / sweep_cost)
+        if work < _LEAST_SWEEPS:
             return None
-        usual = _GROWTH * self._work or _FIRST_SWEEPS
-        work = usual if work > 1.5 * usual else work
-        cost, steps = _N_CHAINS * work * wired.cost, (f"Parallel tempering: {_N_CHAINS} chains of {work:,} sweeps.",)
-        return Offer(
-            NAME, cost, partial(self._run, wired, work), self.model.cards.max(), self.single_variables, steps=steps
+        steps = (
+            f"{self.name[0].upper()}{self.name[1:]}: {self.n_tasks * self.kind.n_chains} chains of {work:,} sweeps.",
         )
+        run = partial(self._run, wired, work)
+        return Offer(self.name, work * sweep_cost, run, self.model.cards.max(), self.single_variables, steps=steps)
 
     def last_resort(self, job: Job) -> Result | None:
         """Its shortest run, if samples are wanted: BP can stand in for all else."""
-        if self._levels or self.problem.question.kind is not Kind.SAMPLES or self.model.sizes.max() > MAX_TABLE:
+        if self._last or self.problem.question.kind is not Kind.SAMPLES or self.model.sizes.max() > MAX_TABLE:
             return None
-        return self._run(
-            wire(self.model, self.problem.question.factors, Deadline()),
-            _LEAST_SWEEPS,
-            replace(job, deadline=Deadline()),
-        )
+        return self._run(self._wire(Deadline()), _LEAST_SWEEPS, replace(job, deadline=Deadline()))
+
+    def _started(self, job: Job) -> list[Replicas]:
+        guides, seeds = self.problem.guides(), np.random.SeedSequence(job.seed).spawn(self.n_tasks)
+        starts = (type(self).starts(self.model, guides, k, np.random.default_rng(seed)) for k, seed in enumerate(seeds))
+        self._visited = guides
+        return [self.kind.start(states, is_afar, seed) for (states, is_afar), seed in zip(starts, seeds, strict=True)]
+
+    def _continued(self, last: Stretch, job: Job) -> list[Replicas]:
+        """A few chains start again from each answer that is far from all those that any has been at."""
+        tasks, rng, fresh = list(self._tasks), np.random.default_rng(job.seed), list[Floats]()
+        visited = [*self._visited, safe_log(last.marginals.mean(axis=0))]
+        for guide in self.problem.guides():
+            if all(tables.distances(guide, each, self.model.state_ptr).max() > APART for each in visited + fresh):
+                fresh.append(guide)
+        for k, guide in zip(range(1, self.n_tasks, 2), cycle(fresh), strict=False):
+            tasks[k] = copy.deepcopy(tasks[k])
+            tasks[k].restart(drawn_from(self.model, guide, 2, rng))
+        self._visited = self._visited + fresh
+        return tasks
 
     def _run(self, wired: Wired, work: int, job: Job) -> Result | None:
-        seeds = np.random.SeedSequence(job.seed).spawn(_N_CHAINS)
-        chains = self._chains or [Chain.start(wired.n_variables, seed) for seed in seeds]
-        shared, cost = (wired, work, self.problem.question.kind is Kind.LOG_Z), _N_CHAINS * work * wired.cost
-        self._chains, records = map(list, zip(*job.map("Sampling", _advance, shared, chains, cost), strict=True))
-        self._levels, self._work, self.spent = [*self._levels[-1:], records], work, self.spent + cost
-        return self._result(wired)
-
-    def _result(self, wired: Wired) -> Result | None:
-        """From the last two levels; the earlier ones count as burn-in. Chains without a possible state are left out."""
-        model, question = self.model, self.problem.question
-        live = {k: records for k, records in enumerate(zip(*self._levels, strict=True)) if records[-1].sweeps}
-        if len(live) < _N_CHAINS / 2:
+        kind, cost = self.problem.question.kind, self.n_tasks * work * wired.cost
+        tasks = self._continued(self._last, job) if self._last else self._started(job)
+        done = job.map("Sampling", _advance, (wired, work, kind is Kind.LOG_Z), tasks, cost)
+        self._tasks, halves = map(list, zip(*done, strict=True))
+        first, second = map(Stretch.of, zip(*halves, strict=True))
+        self._last, self._level_cost, self.spent = first.then(second), cost, self.spent + cost
+        self._note_disagreements(self._last)
+        estimate = best_estimate(self._kept, first, second, self.model.state_ptr)
+        self._kept, self._n_levels = estimate and estimate.whole, self._n_levels + 1
+        if estimate is None:
             return None
-        sweeps = np.array([sum(record.sweeps for record in records) for records in live.values()])
-        marginals = (
-            np.array([sum(record.marginals for record in records) for records in live.values()]) / sweeps[:, None]
-        )
-        note = f"{len(live)} chains recorded {sweeps.sum():,} sweeps at {len(self._chains[0].betas)} temperatures."
-        diagnostics, logs = (
-            Diagnostics(NAME, notes=(note,)),
-            tables.normalised(safe_log(marginals.mean(axis=0)), model.state_ptr),
-        )
+        is_unmixed = between_chains(estimate.marginals, self.model.state_ptr)[1].max() > _UNMIXED
+        self._is_settling = is_unmixed and self._n_levels <= self.settling_levels
+        return self._result(wired, estimate, halves)
+
+    def _result(self, wired: Wired, estimate: Estimate, halves: list[tuple[Record, Record]]) -> Result:
+        model, question, (whole, live, errors) = self.model, self.problem.question, estimate
+        logs = tables.normalised(safe_log(estimate.marginals.mean(axis=0, dtype=np.float64)), model.state_ptr)
+        heat = f" at {len(self._tasks[0].betas)} temperatures" * self.kind.is_tempered
+        moves = ", with {:,} blocks, {:,} regrowths and {:,} jumps".format(*self._n_moves) * any(self._n_moves)
+        note = f"{live.sum()} of {len(live)} chains recorded {whole.sweeps[live].sum():,} sweeps{heat}{moves}."
+        diagnostics = Diagnostics(self.name, notes=(note,))
         if question.kind is Kind.LOG_Z:
-            estimates = np.array([record.log_z for record in self._levels[-1] if record.log_z is not None])
-            if len(estimates) < _N_CHAINS / 2:
-                return None
+            estimates = np.array([log_z_of(own) for own, is_live in zip(halves, live, strict=True) if is_live])
             errors, self._log_z = np.array([log_z_error(estimates, self._log_z)]), float(estimates.mean())
-            return LogPartition(diagnostics, wired.log_constant + self._log_z, log_marginals=logs, errors=errors)
-        errors = expected_distances(standard_error(marginals), model.state_ptr)
+            return LogPartition(
+                diagnostics, self._layout.split.constant + self._log_z, log_marginals=logs, errors=errors
+            )
         if question.kind is Kind.SAMPLES:
-            chains = [self._chains[k] for k in live]
-            draw = partial(draw_from_chains, model, wired, chains, self.spent)
-            nbytes = sum(chain.states.nbytes for chain in chains) + 4 * model.nbytes
+            tasks = [task for task, own in zip(self._tasks, live.reshape(self.n_tasks, -1), strict=True) if own.any()]
+            draw = partial(draw_from_chains, model, wired, tasks, self.spent)
+            nbytes = sum(task.states.nbytes for task in tasks) + 4 * model.nbytes
             return Samples(diagnostics, draw, log_marginals=logs, errors=errors, nbytes=nbytes)
-        counts = np.sum([record.counts for records in live.values() for record in records], axis=0)
-        return Marginals(
-            diagnostics,
-            log_marginals=logs,
-            errors=errors,
-            log_joints=joints_of_counts(model.selected(question.factors), counts),
-        )
+        joints = joints_of_counts(model.selected(question.factors), whole.counts)
+        return Marginals(diagnostics, log_marginals=logs, errors=errors, log_joints=joints)
+
+
+class Gibbs(_Sampler):
+    """Sixteen times the samples of tempering, wherever the chains mix without it."""
+
+    answers = frozenset({Kind.MARGINALS, Kind.SAMPLES})
+    name, kind, starts = "Gibbs sampling", ColdChains, cold_starts
+    n_tasks, growth, settling_levels = 4, 2, 3
+
+
+class Tempering(_Sampler):
+    answers = frozenset({Kind.MARGINALS, Kind.LOG_Z, Kind.SAMPLES})
+    name, kind, starts = "parallel tempering", TemperedChain, tempered_starts
+    n_tasks, growth, settling_levels = 8, 4, 2

@@ -8,6 +8,8 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
+from numba.core import cgutils
+from numba.core.registry import cpu_target
 
 from pgmpy_glc.native.vectors import INDEX, VectorType, basics, instruction, larger, pointer_to, smaller
 
@@ -17,6 +19,7 @@ Replicas = Any  # in annotations
 _kind = VectorType(types.float32, WIDTH)
 _FLOATS, _INTS, _DOUBLES = _kind.llvm, ir.VectorType(INDEX, WIDTH), ir.VectorType(ir.DoubleType(), WIDTH)
 _EXP_RANGE = 60.0  # beyond it nothing is ever drawn, and within it no product is denormal
+_ROOT_OF_HALF = 0x3F3504F3  # its bits
 load, store, splat, lane, maximum, minimum = basics(_kind)
 
 
@@ -46,6 +49,19 @@ def exp(builder: Any, x: Any) -> Any:
     return builder.fmul(result, builder.bitcast(builder.shl(biased, _ints(23)), _FLOATS))
 
 
+@instruction(_kind, _kind)
+def log(builder: Any, x: Any) -> Any:
+    """Of positive numbers: the exponent's bits, and the series of artanh for a mantissa from √½ to √2."""
+    bits = builder.bitcast(x, _INTS)
+    exponent = builder.ashr(builder.sub(bits, _ints(_ROOT_OF_HALF)), _ints(23))
+    mantissa = builder.bitcast(builder.sub(bits, builder.shl(exponent, _ints(23))), _FLOATS)
+    t = builder.fdiv(builder.fsub(mantissa, _floats(1.0)), builder.fadd(mantissa, _floats(1.0)))
+    square, series = builder.fmul(t, t), _floats(2 / 7)
+    for power in (5, 3, 1):
+        series = builder.fadd(builder.fmul(series, square, flags=["contract"]), _floats(2 / power), flags=["contract"])
+    return builder.fadd(builder.fmul(builder.sitofp(exponent, _FLOATS), _floats(math.log(2))), builder.fmul(t, series))
+
+
 @instruction(_kind, types.uint32[::1])
 def uniform(builder: Any, state: Any) -> Any:
     """Random numbers strictly between 0 and 1, by Blackman and Vigna's xoshiro128+. `state` holds four vectors."""
@@ -61,22 +77,51 @@ def uniform(builder: Any, state: Any) -> Any:
 
 
 def _per_lane(builder: Any, indices: Any, entry: Callable[[Any], Any]) -> Any:
-    result, indices = ir.Constant(_FLOATS, ir.Undefined), builder.fptosi(indices, _INTS)
+    result = ir.Constant(_FLOATS, ir.Undefined)
     for k in range(WIDTH):
         result = builder.insert_element(result, entry(builder.extract_element(indices, INDEX(k))), INDEX(k))
     return result
 
 
+def _native(builder: Any, name: str, *operands: Any) -> Any:
+    signature = ir.FunctionType(operands[0].type, [operand.type for operand in operands])
+    return builder.call(cgutils.get_or_insert_function(builder.module, signature, f"llvm.x86.{name}"), operands)
+
+
+def _part(builder: Any, first: Any, second: Any, start: int, size: int) -> Any:
+    return builder.shuffle_vector(first, second, ir.Constant(ir.VectorType(INDEX, size), [*range(start, start + size)]))
+
+
+def _permuted_in_eights(builder: Any, table: Any, indices: Any) -> Any:
+    low, high = (_part(builder, table, table, start, 8) for start in (0, 8))
+    halves = [_part(builder, indices, indices, start, 8) for start in (0, 8)]
+    of_low, of_high = (
+        _part(builder, *(_native(builder, "avx2.permps", own, half) for half in halves), 0, WIDTH)  # type: ignore[call-arg]
+        for own in (low, high)
+    )
+    return builder.select(builder.icmp_signed("<", indices, _ints(8)), of_low, of_high)
+
+
+def _permuted(builder: Any, table: Any, indices: Any) -> Any:
+    """LLVM does not find these instructions by itself once it has moved the indices out of a loop."""
+    features = cpu_target.target_context.codegen().magic_tuple()[2].split(",")
+    if "+avx512f" in features:
+        return _native(builder, "avx512.permvar.sf.512", table, indices)
+    if "+avx2" in features:
+        return _permuted_in_eights(builder, table, indices)
+    return _per_lane(builder, indices, lambda index: builder.extract_element(table, index))
+
+
 @instruction(_kind, _kind, _kind)
 def permute(builder: Any, table: Any, indices: Any) -> Any:
-    """`table[indices]` for a table that fits in one vector: a single instruction, where the processor has it."""
-    return _per_lane(builder, indices, lambda index: builder.extract_element(table, index))
+    """`table[indices % WIDTH]`, for a table that fits in one vector."""
+    return _permuted(builder, table, builder.and_(builder.fptosi(indices, _INTS), _ints(WIDTH - 1)))
 
 
 @instruction(_kind, types.float32[::1], types.int64, _kind)
 def gather(builder: Any, data: Any, start: Any, indices: Any) -> Any:
     """`data[start + indices]`."""
-    table = builder.gep(data, [start])
+    table, indices = builder.gep(data, [start]), builder.fptosi(indices, _INTS)
     return _per_lane(builder, indices, lambda index: builder.load(builder.gep(table, [index])))
 
 
@@ -85,3 +130,9 @@ def add_to(builder: Any, data: Any, index: Any, value: Any) -> Any:
     """`data[index:index + WIDTH] += value`, in double precision."""
     place = pointer_to(builder, _DOUBLES, data, index)
     return builder.store(builder.fadd(builder.load(place, align=8), builder.fpext(value, _DOUBLES)), place, align=8)
+
+
+@instruction(_kind, types.float64[::1], types.int64)
+def load_sums(builder: Any, data: Any, index: Any) -> Any:
+    """What `add_to` has added up, in single precision."""
+    return builder.fptrunc(builder.load(pointer_to(builder, _DOUBLES, data, index), align=8), _FLOATS)

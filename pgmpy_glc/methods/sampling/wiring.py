@@ -1,72 +1,35 @@
-"""Laying a model out for the sampler's kernels."""
+"""Laying a model and its moves out for the sampler's kernels."""
 
 from __future__ import annotations
 
 import math
+from collections.abc import Collection
+from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from pgmpy_glc.methods.sampling.blocks import Block, tied_blocks
+from pgmpy_glc.methods.sampling.block_layout import BlockLayout
+from pgmpy_glc.methods.sampling.jumps import Jumps
+from pgmpy_glc.methods.sampling.lanes import ZERO, Findings, Sums, Terms
+from pgmpy_glc.methods.sampling.moves import Jump, Moves
 from pgmpy_glc.methods.sampling.replicas import WIDTH
-from pgmpy_glc.methods.sampling.sweep import MARGINAL, N_STATES, PERIOD, SIZE, ZERO, Blocks, Spins, Tables
-from pgmpy_glc.methods.sampling.tempering import Wiring
-from pgmpy_glc.model import tables
-from pgmpy_glc.model.factor_model import FactorModel, table_sizes
-from pgmpy_glc.native.arrays import Flags, Floats, Ints, Ragged, gathered, ints, is_among, offsets, spans
-from pgmpy_glc.runtime.clock import Deadline
+from pgmpy_glc.methods.sampling.spins import Spins
+from pgmpy_glc.methods.sampling.split import Split, split
+from pgmpy_glc.methods.sampling.sweeps import Wiring
+from pgmpy_glc.methods.sampling.uses import FINDING_COST, in_single_precision, look_up_cost, whole_tables
+from pgmpy_glc.model.factor_model import FactorModel
+from pgmpy_glc.native.arrays import Flags, Ints, Ragged, gathered, ints, offsets
 
 MAX_TABLE = 2**24  # entries are indexed in single precision
 SPIN_COST = 25.0  # operations for one variable in one sweep, at least
+_SWEEP_COST, _RULE_COST, _COUNT_COST = 1500.0, 50.0, 30.0
+_BLOCK_SHARE, _REGROWTH_SHARE, _JUMP_SHARE = 1.0, 2.0, 0.15  # a few jumps are enough to compare two weights
 _SHUFFLED = 256  # spins are swept in random order within runs of so many: neighbours in a row would wait for each other
-_SIGNS = np.array([[1, -1, -1, 1], [-1, -1, 1, 1], [-1, 1, -1, 1], [1, 1, 1, 1]]) / 4
 
 
-def _singles(values: Any) -> Floats:
-    """In single precision, with room to load one whole vector from the last entry."""
-    return np.append(values, np.zeros(WIDTH)).astype(np.float32)
-
-
-class _Split(NamedTuple):
-    """A model as exp(constant) times fields, which are never tempered, times tables, which are."""
-
-    fields: Floats  # over all states
-    tables: FactorModel
-    constant: float
-    is_pair: Flags  # per table: positive and on two binary variables, so that it is [J, -J, -J, J]
-
-    @staticmethod
-    def of(model: FactorModel) -> _Split:
-        is_unary = model.scopes.lengths == 1
-        unary, rest = model.selected(np.flatnonzero(is_unary)), model.selected(np.flatnonzero(~is_unary))
-        fields = np.bincount(model.states_of(unary.scopes.items), unary.log_values, model.state_ptr[-1]).astype(float)
-        values, ptr = rest.log_values, rest.table_ptr
-        # A zero is softened to below the table's least positive entry, so that is made one.
-        least = tables.log_floors(values, ptr)
-        values = values - tables.each(least, ptr)
-        is_pair = (rest.scopes.lengths == 2) & (rest.sizes == 4) & np.isfinite(np.add.reduceat(values, ptr[:-1]))
-        entries = ptr[:-1][is_pair, None] + np.arange(4)
-        coupling, first, second, mean = _SIGNS @ values[entries].T
-        values[entries] = np.outer(coupling, 4 * _SIGNS[0])
-        ends = rest.scopes.take(np.flatnonzero(is_pair)).items
-        pulls = np.outer(np.column_stack([first, second]), [-1, 1]).ravel()
-        fields += np.bincount(model.states_of(ends), pulls, len(fields))
-        log_sums = tables.log_sums(fields, model.state_ptr)
-        fields -= tables.each(log_sums, model.state_ptr)
-        constant = float(least.sum() + mean.sum() + log_sums.sum())
-        return _Split(fields, FactorModel(model.cards, rest.scopes, values), constant, is_pair)
-
-
-def _uses(model: FactorModel, factors: Ints, offsets_at: Ints, values: Floats, indexes: Flags | None = None) -> Tables:
-    """`indexes` says, for each edge of each of the `factors`, whether its variable's present state is used."""
-    edges = Ragged(model.scopes.ptr, np.arange(len(model.scopes.items))).take(factors)
-    edges = edges if indexes is None else edges.where(indexes)
-    rows = ints(np.column_stack([model.table_ptr[factors], model.sizes[factors], offsets_at]))
-    return Tables(rows, edges.relabelled(WIDTH * model.scopes.items), _singles(model.strides[edges.items]), values)
-
-
-def _spins(split: _Split, is_spin: Flags) -> Spins:
-    model, variables = split.tables, np.flatnonzero(is_spin)
+def _spins(own: Split, is_spin: Flags) -> Spins:
+    model, variables = own.model, np.flatnonzero(is_spin)
     jitter = np.random.default_rng(0).random(len(variables))
     variables = variables[np.argsort(np.arange(len(variables)) // _SHUFFLED + jitter)]
     turn = np.full(model.n_variables, len(variables))
@@ -75,94 +38,97 @@ def _spins(split: _Split, is_spin: Flags) -> Spins:
     factors = model.graph.factor[edges.items]
     others = model.scopes.items[2 * model.scopes.ptr[factors] + 1 - edges.items]
     halves = Ragged.grouped(2 * edges.owners + (turn[others] > edges.owners), 2 * len(variables))
-    couplings, own = model.log_values[model.table_ptr[factors]][halves.items], model.state_ptr[variables]
-    rows = np.column_stack([WIDTH * variables, own, halves.ptr[:-1:2], halves.ptr[1::2], halves.ptr[2::2]])
+    couplings, first = model.log_values[model.table_ptr[factors]][halves.items], model.state_ptr[variables]
+    rows = np.column_stack([WIDTH * variables, first, halves.ptr[:-1:2], halves.ptr[1::2], halves.ptr[2::2]])
     # With states 0 and 1, a neighbour pulls with 2·J·state - J.
-    log_odds = (split.fields[own + 1] - split.fields[own]).clip(ZERO, -ZERO)
+    log_odds = (own.fields[first + 1] - own.fields[first]).clip(ZERO, -ZERO)
     fields = np.column_stack([log_odds, -halves.sums(couplings).reshape(-1, 2)]).astype(np.float32)
-    return Spins(ints(rows), fields, WIDTH * others[halves.items], _singles(2 * couplings))
+    return Spins(ints(rows), fields, WIDTH * others[halves.items], in_single_precision(2 * couplings))
 
 
-def _blocks(split: _Split, singles: Ints, tied: list[Block], values: Floats) -> Blocks:
-    model, cards = split.tables, split.tables.cards
-    members = Ragged.stacked([Ragged.singletons(singles), Ragged.of([block.variables for block in tied])])
-    n_states = np.append(cards[singles], ints([len(block.states) for block in tied]))
-    listed = np.concatenate([spans(0 * singles, cards[singles]), *(block.states.T.ravel() for block in tied)])
-    listed_ptr, prior_ptr = offsets(n_states[members.owners]), offsets(n_states)  # per member, and per block
-    of_listed = np.repeat(members.items, n_states[members.owners])
-    prior_of_listed = spans(prior_ptr[members.owners], n_states[members.owners])
-    priors = np.bincount(prior_of_listed, split.fields[model.state_ptr[of_listed] + listed], prior_ptr[-1])
-
-    links = gathered(members, model.graph.edges.relabelled(model.graph.factor), model.n_factors)
-    edges = Ragged(model.scopes.ptr, np.arange(len(model.scopes.items))).take(links.items)
-    block_of_edge = links.owners[edges.owners]
-    member_codes = members.owners * model.n_variables + members.items
-    edge_codes = block_of_edge * model.n_variables + model.scopes.items[edges.items]
-    by_code = member_codes.argsort()
-    inside = is_among(edge_codes, member_codes[by_code])
-    member = by_code[member_codes[by_code].searchsorted(edge_codes[inside])]
-    offset_ptr, counts = offsets(n_states[links.owners]), n_states[block_of_edge[inside]]
-    shifts = model.strides[edges.items[inside]].repeat(counts) * listed[spans(listed_ptr[member], counts)]
-    shifts = np.bincount(spans(offset_ptr[edges.owners[inside]], counts), shifts, offset_ptr[-1])
-
-    marginal = np.append(model.state_ptr[singles], np.full(len(tied), -1))
-    is_complete = table_sizes(cards, members) == n_states
-    rows = np.column_stack(
-        [listed_ptr[members.ptr[:-1]], marginal, n_states, prior_ptr[:-1], is_complete, np.ones_like(n_states)]
-    )
-    return Blocks(
-        ints(rows),
-        Ragged(members.ptr, WIDTH * members.items),
-        _singles(listed),
-        _singles(priors.clip(ZERO)),
-        links.ptr,
-        _uses(model, links.items, offset_ptr[:-1], values, ~inside),
-        _singles(shifts),
-    )
+def _terms(own: Split) -> Terms:
+    graph = own.model.graph
+    edges = graph.edges.where(graph.factor[graph.edges.items] >= own.n_tables)
+    numbers = map(in_single_precision, (own.misses, own.leaks, own.floors))
+    findings = Findings(edges.relabelled(graph.factor - own.n_tables), own.miss_ptr[edges.items], *numbers)
+    return Terms(graph.state_ptr, in_single_precision(own.fields.clip(ZERO)), findings)
 
 
 class Wired(NamedTuple):
+    """All that a task needs of the model."""
+
     wiring: Wiring
-    log_constant: float  # log Z at infinite temperature
-    n_variables: int
-    n_states: int
+    n_findings: int
     n_counted: int  # entries of the counted factors
+    n_scratch: int  # vectors
     cost: float  # of one sweep of one row
 
+    @property
+    def state_ptr(self) -> Ints:
+        return self.wiring.terms.state_ptr
 
-# The costs below make an operation take as long here as in a contraction; `benchmarks/hard.py` set them.
-def _look_up_costs(uses: Tables, n_entries: Ints | int) -> Floats:
-    return np.where(uses.rows[:, SIZE] <= WIDTH, 4.0, 20.0) * n_entries + 4 * uses.axes.lengths
-
-
-def _block_costs(blocks: Blocks) -> Floats:
-    n_states, links = blocks.rows[:, N_STATES], Ragged(blocks.link_ptr, blocks.links.rows[:, SIZE])
-    return links.sums(_look_up_costs(blocks.links, n_states[links.owners])) + 20 * n_states + 50
+    @property
+    def n_variables(self) -> int:
+        return len(self.state_ptr) - 1
 
 
-def _balanced_cost(wiring: Wiring) -> float:
-    """Let the tied blocks take turns, so that they cost no more than the rest of a sweep. Returns its cost."""
-    spins, rows, of_blocks = wiring.spins, wiring.blocks.rows, _block_costs(wiring.blocks)
-    is_tied = rows[:, MARGINAL] < 0
-    rest = 1500 + SPIN_COST * len(spins.rows) + 1.5 * len(spins.neighbours) + _look_up_costs(wiring.measured, 2).sum()
-    rest += of_blocks[~is_tied].sum()
-    rows[is_tied, PERIOD] = period = max(1, math.ceil(of_blocks[is_tied].sum() / rest))
-    return float(rest + of_blocks[is_tied].sum() / period)
+class Layout:
+    def __init__(self, model: FactorModel, counted: Ints, *, is_tempered: bool) -> None:
+        """The joints of the factors `counted` will be estimated too."""
+        self.split = own = split(model)
+        tempered, self._blocks = own.model, BlockLayout(own)
+        in_others = np.bincount(tempered.scopes.items, ~own.is_pair[tempered.scopes.owners], model.n_variables)
+        is_spin, self._wanted = (model.cards == 2) & (in_others == 0), model.selected(counted)
+        self._terms, self._spins, singles = _terms(own), _spins(own, is_spin), np.flatnonzero(~is_spin)
+        self._singles = self._blocks.of(np.arange(len(singles) + 1), Ragged.singletons(singles))
+        self._measured, of_measuring = self._sums(Ragged.single(np.flatnonzero(tempered.factors_on(~is_spin))))
+        self._plain_cost = (
+            _SWEEP_COST
+            + SPIN_COST * len(self._spins.rows)
+            + 1.5 * len(self._spins.neighbours)
+            + self._singles.cost
+            + (of_measuring if is_tempered else _COUNT_COST * len(counted))
+        )
 
+    def _sums(self, factors: Ragged) -> tuple[Sums, float]:
+        """With their cost."""
+        own = self.split
+        tables, findings = factors.where(factors.items < own.n_tables), factors.where(factors.items >= own.n_tables)
+        uses = whole_tables(own.model, tables.items, self._blocks.starts[tables.items], self._blocks.values)
+        sums = Sums(tables.ptr, uses, Ragged(findings.ptr, findings.items - own.n_tables))
+        return sums, look_up_cost(uses, 2) + FINDING_COST * len(findings.items)
 
-def wire(model: FactorModel, counted: Ints, deadline: Deadline) -> Wired:
-    """The joints of the factors `counted` will be estimated too."""
-    split = _Split.of(model)
-    tempered, values = split.tables, _singles(split.tables.log_values.clip(ZERO))
-    in_other_tables = np.bincount(tempered.scopes.items, ~split.is_pair[tempered.scopes.owners], model.n_variables)
-    is_spin = (model.cards == 2) & (in_other_tables == 0)
-    measured, wanted = np.flatnonzero(tempered.factors_on(~is_spin)), model.selected(counted)
-    wiring = Wiring(
-        _spins(split, is_spin),
-        _blocks(split, np.flatnonzero(~is_spin), tied_blocks(tempered, deadline), values),
-        _uses(tempered, measured, 0 * measured, values),
-        _uses(wanted, np.arange(len(counted)), wanted.table_ptr[:-1], values[:0]),
-    )
-    return Wired(
-        wiring, split.constant, model.n_variables, len(split.fields), len(wanted.log_values), _balanced_cost(wiring)
-    )
+    def _jumps(self, jumps: Collection[Jump]) -> tuple[Jumps, float]:
+        model, rules = self.split.model, list(chain.from_iterable(jumps))
+        variables = Ragged(offsets(list(map(len, jumps))), ints([rule.variable for rule in rules]))
+        distinct = {table: k for k, table in enumerate(dict.fromkeys(rule.table for rule in rules))}
+        store, scopes = Ragged.of(list(distinct)), Ragged.of([rule.given for rule in rules])
+        given = FactorModel(model.cards, scopes, np.zeros(0))
+        starts, values = store.ptr[[distinct[rule.table] for rule in rules]], in_single_precision(store.items)
+        uses = whole_tables(given, np.arange(len(rules)), starts, values, WIDTH * variables.items)
+        factors = gathered(variables, model.graph.edges.relabelled(model.graph.factor), model.n_factors)
+        touched, cost = self._sums(factors)
+        return Jumps(variables.ptr, uses, touched, 1), 2 * (cost + look_up_cost(uses, 1)) + _RULE_COST * len(rules)
+
+    def _in_turns(self, moves: Any, cost: float, share: float) -> tuple[Any, float]:
+        """So that they cost at most that share of drawing each variable once. Also returns their cost for a sweep."""
+        period = max(1, math.ceil(cost / (share * self._plain_cost)))
+        return moves._replace(period=period), cost / period
+
+    def wired(self, moves: Moves) -> Wired:
+        buckets, variables = list(chain.from_iterable(moves.blocks)), list(chain.from_iterable(moves.regrowths))
+        blocks = self._blocks.of(offsets(list(map(len, moves.blocks))), Ragged.of(buckets))
+        sets = self._blocks.of(offsets(list(map(len, moves.regrowths))), Ragged.singletons(variables), to_last=True)
+        laid, costs = zip(
+            self._in_turns(blocks.blocks, blocks.cost, _BLOCK_SHARE),
+            self._in_turns(sets.blocks, 2 * sets.cost, _REGROWTH_SHARE),
+            self._in_turns(*self._jumps(moves.jumps), _JUMP_SHARE),
+            strict=True,
+        )
+        wanted, no_values = self._wanted, self._blocks.values[:0]
+        counted = whole_tables(wanted, np.arange(wanted.n_factors), wanted.starts, no_values, wanted.table_ptr[:-1])
+        wiring = Wiring(self._terms, self._spins, self._singles.blocks, *laid, self._measured, counted)  # type: ignore[arg-type, call-arg]
+        longest_jump = max(map(len, moves.jumps), default=1)
+        n_scratch = max(self._singles.n_scratch, blocks.n_scratch, 2 * sets.n_scratch, 2 * longest_jump)
+        cost = self._plain_cost + sum(costs)
+        return Wired(wiring, len(self.split.leaks), int(wanted.table_ptr[-1]), n_scratch, cost)
