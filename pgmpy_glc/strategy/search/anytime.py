@@ -20,6 +20,7 @@ from pgmpy_glc.methods.ranking import Ranking, reaches
 from pgmpy_glc.methods.results import Ranked
 from pgmpy_glc.methods.search.annealing import losses
 from pgmpy_glc.methods.search.cells import in_cells
+from pgmpy_glc.methods.search.decimation import decimated
 from pgmpy_glc.methods.search.witness import find_witness
 from pgmpy_glc.model.conditioning import allowed_states
 from pgmpy_glc.model.factor_model import FactorModel
@@ -44,7 +45,8 @@ _ATTEMPTS = (True, False) * 2  # of one round: whether each is fresh
 _FIRST_SWEEPS = 50
 _ATTEMPT_SHARE = 0.008  # of the default budget, for annealing and again for cells: longer runs, or more of them
 _DUAL_SHARE, _BUCKETS_SHARE, _PROOF_SHARE = 0.1, 0.3, 0.5  # of the budget; the first two also of the time
-_BP_SHARE = 0.03  # of both
+_BP_SHARE, _DECIMATION_SHARE = 0.03, 0.1  # of both
+_SHARPNESSES = (1.0, 3.0)  # of the decimations: the first follows the marginals, the second nearly the max-marginals
 _NEAR_SHARE = 0.03  # of the budget, for ranking the assignments in one neighbourhood of the best
 _WORTH_A_PROOF = 0.75  # of the alternatives that were open when the last try failed
 _CONFIRMATIONS = 12  # fresh attempts that end at the best weight, after which only a time limit is used up
@@ -135,6 +137,11 @@ class _Rounds:
 
     def _tighten(self, job: Job) -> None:
         """What is worth its cost only if the first round has not settled the matter."""
+        for sharpness in _SHARPNESSES:
+            states = decimated(
+                self._model, sharpness, _DECIMATION_SHARE * self._budget, share_of_time(job, _DECIMATION_SHARE)
+            )
+            self._consider(frozen(self._scape.strict, states))
         if (
             self._log_weight == -np.inf
             and (witness := find_witness(self._model, {}, self._scape.log_marginals, job)) is not None
