@@ -134,11 +134,18 @@ def _best_to_clamp(strain: _Strain, cards: Ints, keep: Ints) -> int | None:
 
 
 def fit(
-    factors: Factors, contraction: Contractions, trees: Trees, allowance: float, job: Job, passes: int = 1
+    factors: Factors,
+    contraction: Contractions,
+    trees: Trees,
+    allowance: float,
+    job: Job,
+    passes: int = 1,
+    reach: float = 1.0,
 ) -> Cutset | None:
     """Make one contraction fit the table limit, at a cost of at most `allowance` for each of its passes; or give up.
 
     Once it fits, more variables are clamped for as long as that gains more from caches and threads than it costs.
+    With a `reach`, so many times the allowance will do, though the search is no longer for that.
     """
     if trees.cost[0] == math.inf:
         return None
@@ -155,7 +162,7 @@ def fit(
         shares = n_states, strain.constant * of_one, (1 - strain.constant) * of_one + _STATE_OVERHEAD
         cost = cost_over_cutset(*shares)
         wait = passes * cost * (_SERIAL + (1 - _SERIAL) / n_tasks(*shares)) + _FRESH_ENTRY * strain.memory * passes / 3
-        if cost > allowance or wait > least_wait:
+        if cost > reach * allowance or wait > least_wait:
             break
         if (
             strain.trees.width[0] <= job.max_table_size

@@ -128,6 +128,21 @@ def sum_over_cutset(
     return total, np.concatenate(firsts).reshape(factors.cards[clamped])
 
 
+def _run_some(runs: _Runs, indices: list[int], job: Job) -> Floats:
+    with runs.memory() as memory:
+        return np.array([results for results, _ in runs.results(indices, memory, job)])
+
+
+def run_cutset_states(program: Program, factors: Factors, clamped: Ints, indices: Ints, job: Job) -> Floats:
+    """A row of results for each of some joint states of the cutset."""
+    constant, cost = program.passes[0].cost, cost_of_program(program, len(indices))
+    tasks = [
+        each.tolist() for each in np.array_split(indices, n_tasks(len(indices), constant, program.cost - constant))
+    ]
+    runs = _Runs(program, factors, clamped, SUMS, [])
+    return np.vstack(list(job.map("Cutset sampling", _run_some, runs, tasks, cost, nbytes=program.memory_bytes)))
+
+
 class Maximum(NamedTuple):
     log_weights: Floats  # one per contraction
     states: Ints  # per variable; -1 if no contraction has it
