@@ -79,6 +79,11 @@ def _without_barren(model: FactorModel, needed: Flags, tolerance: float) -> Prun
     return Pruned(model, *fertile.compacted(), hosts, log_constant, slack=slack, peeled=peeled[:count])
 
 
+def ancestors_of(model: FactorModel, wanted: Ints) -> Pruned:
+    """Without all that is barren for `wanted`, however little that is."""
+    return _without_barren(model, np.isin(np.arange(model.n_variables), wanted), _NEARLY)
+
+
 def without_barren(model: FactorModel, wanted: Ints, job: Job, *, keep_components: bool = True) -> Pruned | None:
     """A model with the same posterior on `wanted`; None if the whole is cheap, or little would go."""
     most_left = (1 - _MIN_GAIN) * model.n_variables
