@@ -28,6 +28,7 @@ _COST_PER_VARIABLE = 3e5  # that the first rung may spend whatever the allowance
 # Shares of the allowance: below the first, whole cavities are worth starting with; then those of the first rung, of
 # overlapping regions' own overhead, and of any later rung.
 _TRIFLE, _FIRST_SHARE, _RICH_SHARE, _RUNG_SHARE = 0.03, 0.2, 0.3, 0.8
+_SWEEP_SHARE, _UNPROVEN_SWEEP_SHARE = 0.5, 0.15  # of what a rung's cavities leave; less until some rung has converged
 # Clamped BP can do worse in a larger neighbourhood. A rung that uses it is not adopted if its regions disagree so
 # much more than those of the last rung; larger regions disagree more even when they are more accurate.
 _WORSE, _WORSE_IF_RICHER = 1.5, 10.0
@@ -124,9 +125,9 @@ class Ladder(Method):
         is_plain, forced = rung.scheme is self._offered[0].scheme, self._insist and len(self._offered) == 1
         limit = math.inf if forced else max(rung.cost, allowance)
         if prepared := self._rungs.prepare(rung, limit, job, smaller_blocks=is_plain):
-            estimate = prepared.corrector.run(
-                rung.name, self.problem.question.factors, 0.5 * (allowance - prepared.corrector.spent)
-            )
+            share = _SWEEP_SHARE if self._adopted or self._insist else _UNPROVEN_SWEEP_SHARE
+            for_sweeps = share * (allowance - prepared.corrector.spent)
+            estimate = prepared.corrector.run(rung.name, self.problem.question.factors, for_sweeps)
             self._rungs.spent += max(prepared.corrector.spent, rung.cost)
             if estimate.diagnostics.converged:
                 self._consider(rung, estimate, prepared.dependable, job.tol)
