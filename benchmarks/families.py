@@ -84,3 +84,28 @@ def layered_network(widths, n_parents, rng, concentration=0.5):
             tables.append(([child, *parents], np.moveaxis(columns / columns.sum(-1, keepdims=True), -1, 0)))
     evidence = {child: int(rng.integers(2)) for child in range(starts[-2], starts[-1])}
     return bayesian_network(range(starts[-1]), tables), evidence
+
+
+def two_modes(graph, rng, states=2, coupling=1.0):
+    """A Potts ferromagnet in which many weak fields favour state 0, and a few strong ones another state by more."""
+    n, other = len(graph), int(rng.integers(1, states))
+    fields, strong = np.zeros((n, states)), rng.permutation(n)[: n // 4]
+    fields[:, 0] = 1.0
+    fields[strong, 0], fields[strong, other] = 0.0, (n - len(strong) + rng.uniform(-2, 8)) / len(strong)
+    model = on_graph(graph, rng, coupling, states=states, ferro=True)
+    for factor, field in zip(model.factors, fields, strict=False):
+        factor.values[:] = np.exp(field)
+    return model
+
+
+def matched_pairs(model, n_records):
+    """The exact marginals and log Z of `record_matching`, by summing over the cluster of each set's first record."""
+    pairs, sets = list(combinations(range(n_records), 2)), np.arange(2**n_records)
+    holds = np.array([(sets >> a) & (sets >> b) & 1 for a, b in pairs])
+    weights = np.exp(np.log([factor.values[1] for factor in model.factors[: len(pairs)]]) @ holds)
+    totals = np.ones(len(sets))
+    for own in sets[1:]:
+        clusters = sets[((sets & ~own) == 0) & ((sets & own & -own) > 0)]
+        totals[own] = weights[clusters] @ totals[own ^ clusters]
+    together = holds @ (weights * totals[::-1]) / totals[-1]
+    return dict(enumerate(np.column_stack([1 - together, together]))), np.log(totals[-1])

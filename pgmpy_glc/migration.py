@@ -111,6 +111,7 @@ def from_format_2(state: dict[str, Any]) -> dict[str, Any]:
             sorted(range(len(data["names"])), key=lambda k: turns.get(data["names"][k], len(turns))) if cpds else None
         )
         gates = _chains_as_gates(data, cpds) if len(data["tables"][0]) > len(data["names"]) else {"gates": {}}
-        settings = {**data["settings"], "methods": None} if "overlap" in data["settings"] else data["settings"]
+        added = {"methods": None, "target_error": None} if "overlap" in data["settings"] else {}
+        settings = {**data["settings"], **added}
         data = {**data, **gates, "settings": settings, "starts": None, "listing": listing, "n_draws": 0}
     return {**state, "format": 3, "data": data}

@@ -73,8 +73,8 @@ def check_api(out, names):
 
 
 def check_choosing(out, names):
-    assert all(method in out for method in ("Parallel tempering", "Boundary MPS", "GLC+"))
-    assert re.search(r"^parallel tempering \d\.\de-0[345]$", out, re.MULTILINE)
+    assert all(method in out for method in ("Gibbs sampling", "Boundary MPS", "GLC+"))
+    assert re.search(r"^Gibbs sampling \d\.\de-0[345]$", out, re.MULTILINE)
 
 
 def check_files(out, names):

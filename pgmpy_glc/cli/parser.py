@@ -16,7 +16,7 @@ BAD_INPUT, NOT_CONVERGED, INTERRUPTED = 2, 3, 130
 DEFAULT_SAMPLES = 1000
 COMMON_OPTIONS = ("tol", "max_iter", "damping", "time_limit", "max_table_size", "n_jobs", "seed")
 METHOD_OPTIONS = {
-    "glc": ("methods", "regions", "overlap", "loop_length", "cavity", "cavity_radius"),
+    "glc": ("methods", "target_error", "regions", "overlap", "loop_length", "cavity", "cavity_radius"),
     "lcbp": ("cavity", "cavity_radius"),
     "bp": (),
     "cvm": ("regions", "loop_length"),
@@ -87,6 +87,7 @@ def _parser() -> argparse.ArgumentParser:
         metavar="NAME",
         help="that the default may use: exact, glc, mps, sampling",
     )
+    add("--target-error", type=float, metavar="E", help="the default stops once each variable is estimated within E")
     add("--regions", type=str.lower, choices=["auto", "variable", "factor", "loop", "blanket"])
     add("--no-overlap", dest="overlap", action="store_false", default=None, help="regions partition the variables")
     add("--loop-length", type=int, metavar="N", help="default: 4")

@@ -8,11 +8,11 @@ _SETTINGS = {
     "overlap=False": "--no-overlap",
     "use joint=False": "drop --joint",
 }
-_OPTIONS = "max_table_size|max_entries|max_iter|time_limit|n_jobs|loop_length|cavity_radius"
+_OPTIONS = "max_table_size|max_entries|max_iter|time_limit|n_jobs|loop_length|cavity_radius|target_error"
 _WORDS = "tol|damping|seed|cavity|regions|methods"  # these are options only where they get a value
 _PATTERN = re.compile(
     r"(?<!\w)'[^']*'|\S*[/.]\w\S*:|"  # the user's own names and paths stay
-    rf"\b(overlap=False|use joint=False)|\b({_OPTIONS}|(?:{_WORDS})(?==| must be| cannot be| chooses))\b"
+    rf"\b(overlap=False|use joint=False)|\b({_OPTIONS}|(?:{_WORDS})(?==| must be| cannot be| steers))\b"
     r'(?:=("?)([\w.,]*\w)\3)?'
 )
 

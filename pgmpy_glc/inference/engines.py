@@ -24,6 +24,9 @@ class GLCInference(Engine):
     methods : {"exact", "glc", "mps", "sampling"} or list of those, optional
         What the default may use: exact inference, loop correction, boundary MPS and sampling. By default all of them.
         ``"exact"`` alone answers exactly whatever that costs, or raises an error.
+    target_error : float, optional
+        The default stops once the estimated error of every variable asked about is within this, and warns if it is
+        not. The error of a marginal is its total variation distance from the truth.
     regions : {"auto", "variable", "factor", "loop", "blanket"} or list of collections, default "auto"
         The sets of variables that are treated exactly. Variables that a list leaves out stand alone.
     overlap : bool, default True
@@ -65,6 +68,7 @@ class GLCInference(Engine):
         model: Any,
         *,
         methods: str | Iterable[str] | None = None,
+        target_error: float | None = None,
         regions: options.Regions = "auto",
         overlap: bool = True,
         loop_length: int = 4,
@@ -80,6 +84,7 @@ class GLCInference(Engine):
     ) -> None:
         own = {
             "methods": methods,
+            "target_error": target_error,
             "regions": regions,
             "overlap": overlap,
             "loop_length": loop_length,

@@ -27,6 +27,10 @@ def _number(name: str, value: Any, valid: str, low: float, high: float) -> float
     return float(value)
 
 
+def probability(name: str, value: Any) -> float:
+    return _number(name, value, "a number above 0 and below 1, or None", math.ulp(0.0), 1.0)
+
+
 def one_of(name: str, value: Any, valid: Sequence[Any]) -> Any:
     if not isinstance(value, Hashable) or value not in valid:
         raise ValueError(f"{name} cannot be {value!r}. {suggestion(value, valid)}")

@@ -7,7 +7,7 @@ from functools import partial
 from typing import Any, NamedTuple
 
 from pgmpy_glc.graphs.variable_sets import RegionKind
-from pgmpy_glc.inference.options import Regions, one_of, whole_number
+from pgmpy_glc.inference.options import Regions, one_of, probability, whole_number
 from pgmpy_glc.io.catalog import Catalog, listed
 from pgmpy_glc.methods.bp.method import LoopyBP
 from pgmpy_glc.methods.cvm.method import ClusterVariation
@@ -68,13 +68,16 @@ def _glc(
     overlap: bool = True,
     loop_length: int = 4,
     methods: Any = None,
+    target_error: Any = None,
     **cavity: Any,
 ) -> dict[str, Any]:
     overlap = bool(one_of("overlap", overlap, (True, False)))
     settings = {"overlap": overlap, "loop_length": whole_number("loop_length", loop_length, 3), **_cavity(**cavity)}
     settings.update(regions=_region_kind(regions, _REGIONS, catalog, overlap), methods=_methods(methods))
-    if methods is not None and not settings["regions"] == settings["cavity"] == "auto":
-        raise ValueError("methods chooses among the default's methods, but regions or cavity names one. Drop either.")
+    settings.update(target_error=None if target_error is None else probability("target_error", target_error))
+    for name in ("methods", "target_error"):
+        if settings[name] is not None and not settings["regions"] == settings["cavity"] == "auto":
+            raise ValueError(f"{name} steers the default's methods, but regions or cavity names one. Drop either.")
     return settings
 
 
@@ -86,14 +89,16 @@ def _cvm(catalog: Catalog, regions: Regions = "loop", loop_length: int = 4) -> d
     return {"regions": "loop" if kind == "auto" else kind, "loop_length": loop_length}
 
 
-def _glc_strategy(budget: Budget, methods: tuple[str, ...] | None, **given: Any) -> Strategy:
+def _glc_strategy(
+    budget: Budget, methods: tuple[str, ...] | None, target_error: float | None, **given: Any
+) -> Strategy:
     settings = GLCSettings(**given)
     if not settings.regions == settings.cavity == "auto":
         return Corrected(settings, budget=budget)
     entries = (
         table(settings) if methods is None else tuple(filter(None, (each.within(methods) for each in table(settings))))
     )
-    return (OnlyExact if methods == ("exact",) else Default)(entries, budget=budget)
+    return (OnlyExact if methods == ("exact",) else Default)(entries, budget=budget, target_error=target_error)
 
 
 class Recipe(NamedTuple):

@@ -18,7 +18,7 @@ from pgmpy_glc.errors import (
     TooLarge,
 )
 from pgmpy_glc.io.catalog import Catalog, listed
-from pgmpy_glc.methods.diagnostics import MAX_ERROR, MAX_LOG_Z_ERROR, Diagnostics
+from pgmpy_glc.methods.diagnostics import MAX_ERROR, MAX_LOG_Z_ERROR, MAX_VARIABLE_ERROR, Diagnostics
 from pgmpy_glc.methods.results import Drawn
 from pgmpy_glc.model.factor_model import FactorModel
 from pgmpy_glc.strategy.base import Evidence
@@ -130,21 +130,29 @@ OF_JOINT = Measure("the estimated error of the joint", MAX_ERROR)
 OF_LOG_Z = Measure("the estimated error of log Z", MAX_LOG_Z_ERROR)
 
 
-def _inaccuracy(runs: Sequence[Diagnostics], measure: Measure) -> str:
-    what, limit = measure
+def _worst_variable(runs: Sequence[Diagnostics], catalog: Catalog, limit: float) -> str:
+    error, variable = max((run.worst for run in runs if run.worst), default=(0.0, 0))
+    return f"the estimated error of {listed([catalog.names[variable]])} is {error:.2g}" if error > limit else ""
+
+
+def _inaccuracy(runs: Sequence[Diagnostics], measure: Measure, catalog: Catalog, target: float | None) -> str:
+    """The user's target takes the place of the usual limits on marginals and joints."""
+    (what, limit), target = measure, None if measure is OF_LOG_Z else target
     if (gap := max((run.gap or 0.0 for run in runs), default=0.0)) > MAX_LOG_Z_ERROR:
         return f"it is not proved to be the most probable, and the upper bound lies {gap:.3g} above its log weight"
-    large = [run.error for run in runs if run.error is not None and run.error > limit]
+    large = [run.error for run in runs if run.error is not None and run.error > (target or limit)]
     rows = f" in {len(large):,} distinct rows" if len(large) > 1 else ""
     if math.inf in large:
         return f"no other method could check it within the limits, so its error is unknown{rows}"
-    return f"{what} is {'up to ' if rows else ''}{max(large):.2g}{rows}" if large else ""
+    of_all = f"{what} is {'up to ' if rows else ''}{max(large):.2g}{rows}" if large else ""
+    found = " and ".join(filter(None, (of_all, _worst_variable(runs, catalog, target or MAX_VARIABLE_ERROR))))
+    return f"{found}, above target_error={target:g}" if found and target else found
 
 
-def warn(*runs: Diagnostics, measure: Measure = OF_MARGINALS) -> None:
+def warn(runs: Sequence[Diagnostics], measure: Measure, catalog: Catalog, target: float | None) -> None:
     """Warn once, in one sentence, about the runs behind a result."""
     reasons = [reason for run in runs for reason in run.reasons]
-    inaccuracy = _inaccuracy(runs, measure)
+    inaccuracy = _inaccuracy(runs, measure, catalog, target)
     if reasons:
         others = f", and {len(reasons) - 1:,} more runs fell short" if len(reasons) > 1 else ""
         advice = "try a larger max_iter or time_limit, damping=0.5, or another method"

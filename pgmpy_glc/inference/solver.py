@@ -123,7 +123,7 @@ class Solver:
     def _warn(self, *runs: Diagnostics, measure: reporting.Measure = reporting.OF_MARGINALS) -> None:
         if isinstance(self.strategy, OnlyExact) and any(run.reasons for run in runs):
             raise TimeLimitError
-        reporting.warn(*runs, measure=measure)
+        reporting.warn(runs, measure, self.catalog, self.strategy.target_error)
 
     def _intervened(self, do: NamedEvidence) -> tuple[FactorModel, dict[int, int]]:
         """The model in which those variables have their states for certain, whatever their parents; and the states."""
@@ -165,7 +165,7 @@ class Solver:
         nbytes = _BYTES_PER_OBSERVATION * len(observed) + (0 if model is self.model else model.nbytes)
         try:
             with reporting.in_users_terms(model, self.catalog, observed, set(soft.tolist()), job.max_table_size):
-                yield Case(model, observed, self._answers, key, nbytes), job
+                yield Case(model, observed, self._n_cpds, self._answers, key, nbytes), job
         finally:
             job.progress.close()
 
@@ -229,16 +229,16 @@ class Solver:
 
     def log_partition(self, given: Given) -> float:
         with self._asking(given) as (case, job):
-            log_z, diagnostics = partition(self.strategy, case, self._n_cpds, job)
+            log_z, diagnostics = partition(self.strategy, case, job)
         self._warn(diagnostics, measure=reporting.OF_LOG_Z)
         return float(log_z)
 
     def log_partition_estimate(self, given: Given) -> PartitionEstimate:
         with self._asking(given) as (case, job):
-            log_z, diagnostics = partition(self.strategy, case, self._n_cpds, job)
+            log_z, diagnostics = partition(self.strategy, case, job)
             lower, upper = log_z - diagnostics.slack, log_z + diagnostics.slack
             if not diagnostics.exact:
-                lower, upper = guaranteed_bounds(self.strategy, case, self._n_cpds, job)
+                lower, upper = guaranteed_bounds(self.strategy, case, job)
         self._warn(diagnostics, measure=reporting.OF_LOG_Z)
         error = max(upper - log_z, log_z - lower) if diagnostics.error is None else diagnostics.error
         return PartitionEstimate(
@@ -290,7 +290,7 @@ class Solver:
         with self._asking(given) as (case, job):
             log_z, of_log_z = 0.0, Diagnostics("", exact=True)
             if not self.is_bayesian and len(rows.states):
-                log_z, of_log_z = partition(self.strategy, case, 0, job)
+                log_z, of_log_z = partition(self.strategy, case, job)
             logs, diagnostics = row_partitions(
                 self.strategy, case.model, rows, self._n_cpds, self._seconds, replace(job, deadline=Deadline())
             )

@@ -6,12 +6,13 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any, ClassVar, Generic, TypeVar
 
 import numpy as np
 
 from pgmpy_glc.methods.base import Kind, Method, Offer, Problem, Question
-from pgmpy_glc.methods.diagnostics import MAX_ERROR, MAX_LOG_Z_ERROR, Diagnostics
+from pgmpy_glc.methods.diagnostics import MAX_ERROR, MAX_LOG_Z_ERROR, Diagnostics, severity
 from pgmpy_glc.methods.exact.method import NAME as EXACT
 from pgmpy_glc.methods.ranking import Ranking
 from pgmpy_glc.methods.results import AnyResult, Drawn, Marginals, Ranked, Result, Samples
@@ -30,6 +31,8 @@ from pgmpy_glc.strategy.simplify.pruning import prune
 
 Evidence = Mapping[int, int]
 Value = TypeVar("Value")
+
+_GOOD = 1e-3  # an error for which no second run is made
 
 
 class NothingLeft(Method):
@@ -56,12 +59,13 @@ class Case:
 
     model: FactorModel
     evidence: Evidence
+    n_cpds: int = 0  # the model's first so many factors are a Bayesian network, each with its child first
     answers: Cache | None = None
     key: Hashable = None
     nbytes: int = 0  # of what was made for this case alone, and lives as long as any of its answers
 
     def given(self, more: Evidence) -> Case:
-        return Case(self.model, {**self.evidence, **more})
+        return Case(self.model, {**self.evidence, **more}, self.n_cpds)
 
     def as_chains(self) -> Case:
         """With tables alone. The helpers of its gates come after all other variables."""
@@ -77,7 +81,7 @@ class Case:
 
         def weigh(value: Any) -> float:
             diagnostics = getattr(value, "diagnostics", Diagnostics(""))
-            is_poor = diagnostics.reasons or (diagnostics.error or 0.0) > max_error
+            is_poor = diagnostics.is_poor(max_error)
             if job and job.deadline.limited and not diagnostics.exact and (is_poor or job.deadline.has_stalled):
                 return math.inf
             return self.nbytes + getattr(value, "nbytes", 0)
@@ -90,6 +94,7 @@ class Answer(Generic[AnyResult]):
     case: Case  # without its cache
     reduced: Simplified
     result: AnyResult  # in the numbers of `case.model`
+    asked: Ints | None = None  # the variables by whose errors it was chosen, if not all
 
     def log_marginal(self, variable: int) -> Floats:
         ptr = self.case.model.state_ptr
@@ -97,7 +102,17 @@ class Answer(Generic[AnyResult]):
 
     @property
     def diagnostics(self) -> Diagnostics:
-        return self.result.diagnostics
+        return self.result.diagnostics if self.asked is None else self.diagnostics_for(self.asked)
+
+    def serves(self, variables: Ints | None, target: float | None) -> bool:
+        """Whether it is about as good for these variables as for those that it was chosen for, or good enough."""
+        errors = self.result.errors
+        if self.asked is None or errors is None or self.result.diagnostics.error is None:
+            return True
+        ours, theirs = errors[self.asked], errors if variables is None else errors[variables]
+        if target:
+            return bool(theirs.max() <= max(target, ours.max()))
+        return severity(theirs) <= max(severity(ours), _GOOD)
 
     def likeliest_states(self) -> Ints:
         """Each variable's most probable state on its own."""
@@ -113,11 +128,12 @@ class Answer(Generic[AnyResult]):
         return None if states is None else states[: self.case.model.n_variables]
 
     def diagnostics_for(self, variables: Ints) -> Diagnostics:
-        """With the mean error of these variables."""
+        """With the mean and the largest error of these variables."""
         diagnostics, errors = self.result.diagnostics, self.result.errors
         if diagnostics.error is None or errors is None or len(variables) == 0:
             return diagnostics
-        return replace(diagnostics, error=float(errors[variables].mean()))
+        worst = int(variables[errors[variables].argmax()])
+        return replace(diagnostics, error=float(errors[variables].mean()), worst=(float(errors[worst]), worst))
 
     @property
     def nbytes(self) -> int:
@@ -134,6 +150,7 @@ class Strategy(ABC):
     """It holds the only budget, and decides what to run and what to believe."""
 
     budget: Budget = field(default=Budget(), kw_only=True)
+    target_error: float | None = field(default=None, kw_only=True)  # that will do for each variable asked about
 
     simplifies: ClassVar[bool]  # may the model be pruned, and its zeros propagated?
 
@@ -172,16 +189,22 @@ class Strategy(ABC):
         if whole and kind is Kind.LOG_Z and whole.result.log_z and not reduced.is_pruned:
             return replace(whole, result=whole.result.as_log_partition())
 
-        def find() -> Answer | None:
+        def find(question: Question) -> Answer | None:
             problem = Problem(reduced.model, reduced.asked(question), reduced.variables)
             with numbered_as(reduced.variables):
                 result = self._solve(problem, job) if reduced.model.n_variables else NothingLeft(problem)._run(job)
-            return Answer(case.given({}), reduced, reduced.lift(result, question, job)) if result else None
+            asked = question.variables if kind is Kind.MARGINALS else None
+            return Answer(case.given({}), reduced, reduced.lift(result, question, job), asked) if result else None
 
         left = digest(reduced.variables, *reduced.model.scopes) if reduced.is_pruned else None
         named = question.variables if question.is_maximum else question.factors if len(question.factors) else None
         key = kind, left, None if named is None else digest(named)
-        return case.remembered(key, find, job, MAX_LOG_Z_ERROR if kind is Kind.LOG_Z else MAX_ERROR)
+        max_error = MAX_LOG_Z_ERROR if kind is Kind.LOG_Z else MAX_ERROR
+        answer = case.remembered(key, partial(find, question), job, max_error)
+        if answer and not answer.serves(question.variables, self.target_error):
+            # One more run serves all later queries, so that a loop over the variables takes two runs at most.
+            return case.remembered((*key, "all"), partial(find, replace(question, variables=None)), job, max_error)
+        return answer
 
     def marginals(self, case: Case, job: Job, variables: Ints | None = None) -> Answer[Marginals]:
         """Of `variables` at least; by default of all."""

@@ -12,9 +12,12 @@ import numpy as np
 from pgmpy_glc.errors import OutOfTime
 from pgmpy_glc.methods.base import OUT_OF_TIME, Kind, Method, Offer, Problem
 from pgmpy_glc.methods.bp.method import sharing_bp
+from pgmpy_glc.methods.diagnostics import severity
 from pgmpy_glc.methods.results import Marginals, Ranked, Result
 from pgmpy_glc.methods.tiles.method import LARGE, ROUGH_SWEEPS
+from pgmpy_glc.model import tables
 from pgmpy_glc.model.conditioning import numbered_as
+from pgmpy_glc.native.arrays import Floats
 from pgmpy_glc.runtime.clock import now
 from pgmpy_glc.runtime.job import Job
 from pgmpy_glc.strategy.base import NothingLeft
@@ -25,6 +28,7 @@ from pgmpy_glc.strategy.scheduler import Standing, Step, Terms, first_allowance,
 from pgmpy_glc.strategy.simplify.base import Simplified
 
 _NEGLIGIBLE = 0.01  # of `tol`
+_BP_TIME = 0.6  # of the time, at most: it runs first, and its answer counts only once another has checked it
 _SCALES = {Kind.LOG_Z: 20.0, Kind.SAMPLES: 5.0}  # see `Terms`; samples have noise of their own
 
 
@@ -55,26 +59,57 @@ class _Entrant:
     simplified: Simplified
     standing: Standing
     result: Result | None = None  # lifted, so that all are about one model
+    guides: Sequence[Result] | None = None  # the answers that it started from
 
 
 class Contest:
     def __init__(
-        self, problem: Problem, entries: Sequence[Entry], budget: Budget, job: Job, *, planning: bool = False
+        self,
+        problem: Problem,
+        entries: Sequence[Entry],
+        budget: Budget,
+        target: float | None,
+        job: Job,
+        *,
+        planning: bool = False,
     ) -> None:
+        """`target` is the error that will do for each variable asked about."""
         found, self._problem, self._notes = list(candidates(problem, entries, job)), problem, list[str]()
         is_local, growth = any(entry.is_local for entry, *_ in found), max(problem.model.n_variables / LARGE, 1.0)
-        for_bp = replace(job, max_iter=min(job.max_iter, ROUGH_SWEEPS)) if is_local else job
+        for_bp = share_of_time(replace(job, max_iter=min(job.max_iter, ROUGH_SWEEPS)) if is_local else job, _BP_TIME)
         shared = {
             id(own): own if planning else sharing_bp(own, BP_SHARE * budget.approximate, for_bp) for *_, own in found
         }
-        self.entrants = []
-        for entry, simpler, own in found:
-            method = entry.start(shared[id(own)])
+        self.entrants: list[_Entrant] = []
+        for number, (entry, simpler, own) in enumerate(found):
+            method = entry.start(replace(shared[id(own)], guides=partial(self._guides_for, number)))
             standing = Standing(entry.effort, entry.role is not Role.ON_BP, own.model.n_variables, method.outlook)
             self.entrants.append(_Entrant(method, simpler, standing))
         budget = budget.over(1 / growth) if is_local and not job.deadline.limited else budget
-        scale = _SCALES.get(problem.question.kind, 1.0)
-        self._terms = partial(Terms, budget, negligible=_NEGLIGIBLE * job.tol, scale=scale)
+        kind, asked = problem.question.kind, problem.question.variables
+        self._asked = asked if kind is Kind.MARGINALS and asked is not None and len(asked) else slice(None)
+        self._target = target if kind is Kind.MARGINALS else None
+        self._terms = partial(
+            Terms, budget, negligible=_NEGLIGIBLE * job.tol, scale=_SCALES.get(kind, 1.0), target=self._target
+        )
+
+    def _other_answers(self, number: int) -> list[Result]:
+        """The best first."""
+        others = sorted(self.entrants[:number] + self.entrants[number + 1 :], key=lambda each: each.standing.judged)
+        return [each.result for each in others if each.result and len(each.result.log_marginals)]
+
+    def _guides_for(self, number: int) -> list[Floats]:
+        simpler = self.entrants[number].simplified
+        lowered = (simpler.lowered(each.log_marginals) for each in self._other_answers(number))
+        return [tables.normalised(np.nan_to_num(each, neginf=-np.inf), simpler.model.state_ptr) for each in lowered]
+
+    def _rating(self, errors: Floats | None) -> float:
+        """One figure, from the variables asked about."""
+        if errors is None:
+            return math.inf
+        if self._problem.question.kind is not Kind.MARGINALS:
+            return float(errors.mean())
+        return float(errors[self._asked].max()) if self._target else severity(errors[self._asked])
 
     def _offer(self, entrant: _Entrant, allowance: float, job: Job) -> Offer | None:
         with numbered_as(entrant.simplified.variables):
@@ -98,6 +133,8 @@ class Contest:
             standing.declined = math.inf
             self._notes.append(OUT_OF_TIME)
         entrant.result, standing.spent = result or entrant.result, entrant.method.spent
+        if result and entrant.method.is_guided:
+            entrant.guides = self._other_answers(step.number)
 
     def _with_what_is_known(self, result: Result) -> Result:
         """Take over the marginals that another answer has exactly."""
@@ -112,7 +149,7 @@ class Contest:
     def _judged(self) -> list[Claim]:
         """The answers with the judge's errors in place of their own, the best first. The standings learn those."""
         claims = {
-            number: Claim(self._with_what_is_known(each.result), each.standing.is_check)
+            number: Claim(self._with_what_is_known(each.result), each.standing.is_check, each.guides)
             for number, each in enumerate(self.entrants)
             if each.result
         }
@@ -120,8 +157,8 @@ class Contest:
         for number, errors in verdicts_on(claims, self._problem.model.state_ptr).items():
             judged.append(claims[number]._replace(result=replace(claims[number].result, errors=errors)))
             standing = self.entrants[number].standing
-            standing.claimed, standing.judged = claims[number].error, judged[-1].error
-        return sorted(judged, key=lambda claim: claim.error)
+            standing.claimed, standing.judged = self._rating(claims[number].result.errors), self._rating(errors)
+        return sorted(judged, key=lambda claim: self._rating(claim.result.errors))
 
     def _last_resort(self, job: Job) -> None:
         for entrant in self.entrants:
@@ -142,10 +179,11 @@ class Contest:
             judged = self._judged()
         if not judged or isinstance(judged[0].result, Ranked):  # weights need no judge: they can be compared exactly
             return judged[0].result if judged else None
-        (best, _), error = judged[0], judged[0].error
-        if len(judged) > 1 and error < math.inf:
-            listed = ", ".join(f"{each.result.diagnostics.method} ({each.error:.1e})" for each in judged[1:])
-            self._notes.append(f"Compared with, at these estimated errors: {listed}.")
+        best, *others = (claim.result for claim in judged)
+        error, *of_others = (float(each.errors[self._asked].mean()) for each in (best, *others))  # type: ignore[index]
+        if others and error < math.inf:
+            listed = (f"{each.diagnostics.method} ({own:.1e})" for each, own in zip(others, of_others, strict=True))
+            self._notes.append(f"Compared with, at these estimated errors: {', '.join(listed)}.")
         errors = best.errors if isinstance(best, Marginals) and error < math.inf else None
         best = replace(best, errors=None if errors is None else errors.clip(max=1.0))
         return best.with_diagnostics(error=error).noting(*dict.fromkeys(self._notes))

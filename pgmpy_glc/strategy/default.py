@@ -8,7 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from pgmpy_glc.errors import OutOfTime, TableSizeError, TimeLimitError
-from pgmpy_glc.methods.base import Offer, Problem
+from pgmpy_glc.methods.base import Kind, Offer, Problem
+from pgmpy_glc.methods.diagnostics import MAX_ERROR
 from pgmpy_glc.methods.glc.method import GLCSettings
 from pgmpy_glc.methods.results import Result
 from pgmpy_glc.model.conditioning import numbered_as
@@ -24,6 +25,7 @@ from pgmpy_glc.strategy.table import EXACT_ROWS, table
 
 # Shares of the time that is left. More makes exact inference likelier to finish, and leaves less if it does not.
 _ORDERING_TIME, _EXACT_TIME = 0.3, 0.85
+_ROUGH_SHARE = 0.05  # of the budget for exact inference, if the user's target is one that a sampler reaches quickly
 _MOST_EXACT = 1e14  # operations, about a day: exact inference that was asked for by name is refused beyond this
 
 
@@ -50,14 +52,16 @@ class Default(Strategy):
 
     def _divided(self, problem: Problem, job: Job) -> tuple[Offer | None, Simplified | None]:
         """An exact offer for the components within its reach, and the part of the model that is left."""
-        model, offer = problem.model, self._exact_offer(problem, self.budget.exact, job)
+        is_rough = problem.question.kind is Kind.MARGINALS and (self.target_error or 0.0) >= MAX_ERROR
+        model, allowance = problem.model, self.budget.exact * (_ROUGH_SHARE if is_rough else 1.0)
+        offer = self._exact_offer(problem, allowance, job)
         if offer and offer.covers is None:
             return offer, None
         labels = model.components()[0]
         if offer and offer.covers is not None and (is_easy := ~np.isin(labels, labels[~offer.covers])).any():
             easy = part_of(model, is_easy)
             with numbered_as(easy.variables):
-                offer = self._exact_offer(easy.problem(problem.question, problem.origin), self.budget.exact, job)
+                offer = self._exact_offer(easy.problem(problem.question, problem.origin), allowance, job)
             if offer and offer.covers is None:
                 return easy.lift_offer(offer, problem.question), None if is_easy.all() else part_of(model, ~is_easy)
         return None, Simplified.identity(model)
@@ -65,7 +69,8 @@ class Default(Strategy):
     def _contest(self, problem: Problem, rest: Simplified, job: Job, *, planning: bool = False) -> Contest:
         entries = [each for each in self.entries if each.role is not Role.EXACT]
         with numbered_as(rest.variables):
-            return Contest(rest.problem(problem.question, problem.origin), entries, self.budget, job, planning=planning)
+            own = rest.problem(problem.question, problem.origin)
+            return Contest(own, entries, self.budget, self.target_error, job, planning=planning)
 
     def _solve(self, problem: Problem, job: Job) -> Result | None:
         offer, exact = None, None

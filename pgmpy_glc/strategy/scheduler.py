@@ -1,6 +1,7 @@
 """Who runs next, and with how much. This module runs nothing and reads no clock.
 
-Each method gets a first try. After that the rule is greedy: the one that expects the least error goes on.
+Each method gets a first try. After that the rule is greedy: the one that expects the least error goes on. The tries
+are cut short once two methods confirm each other, and they wait while the leader can reach the user's target sooner.
 """
 
 from __future__ import annotations
@@ -15,6 +16,7 @@ from pgmpy_glc.methods.diagnostics import MAX_ERROR
 from pgmpy_glc.runtime.job import FAST_SECONDS
 from pgmpy_glc.strategy.budget import Budget
 
+_CONFIRMED = 1e-5  # two answers whose errors are below this confirm each other
 _TIME_MARGIN = 0.85  # of the time left, that a level is planned to fill
 _TIME_BESIDE_A_RIVAL = 0.3  # of the time left, for one level of loop correction
 
@@ -53,6 +55,7 @@ class Terms(NamedTuple):
     seconds: float = math.inf  # that are left
     negligible: float = 0.0  # an error that ends the contest
     scale: float = 1.0  # an error that matters as much as an error of one in the marginals
+    target: float | None = None  # the user's; it also ends the contest, and no goal is higher
 
 
 class Step(NamedTuple):
@@ -68,19 +71,36 @@ def first_allowance(own: Standing, terms: Terms) -> float:
 
 
 def _expected(own: Standing, allowance: float) -> float:
-    """Its error if it gets `allowance`."""
-    return own.judged * (own.outlook(allowance) if own.is_worth_asking(allowance) and own.judged < math.inf else 1.0)
+    """Its error if it gets `allowance`. More work does not clear what a check holds against BP's side."""
+    if not own.is_worth_asking(allowance) or own.judged == math.inf:
+        return own.judged
+    return max(own.judged * own.outlook(allowance), 0.0 if own.is_check else own.judged - own.claimed)
 
 
 def _share_left(own: Standing, terms: Terms) -> float:
     return own.effort.share * terms.budget.approximate - own.spent
 
 
+def _goal(effort: Effort, terms: Terms) -> float:
+    may_go_on = effort.share > 0 or effort.goal < math.inf
+    return terms.target if terms.target and may_go_on else terms.scale * effort.goal
+
+
+def _is_confirmed(standings: Sequence[Standing]) -> bool:
+    sharp = [each for each in standings if each.judged <= _CONFIRMED]
+    return len(sharp) > 1 and any(each.is_check for each in sharp)
+
+
+def _has_work_left(own: Standing, terms: Terms) -> bool:
+    """Whether it would go on without a time limit."""
+    return own.judged > _goal(own.effort, terms) or _share_left(own, terms) > own.spent
+
+
 def _allowance(own: Standing, standings: Sequence[Standing], terms: Terms) -> float:
     """A goal is missed if the best answer is above it; for the others, also after what the leader's share may gain."""
     leader = min(standings, key=lambda each: each.judged)
     hope = leader.judged if own is leader else _expected(leader, _share_left(leader, terms))
-    is_missed = hope > terms.scale * own.effort.goal
+    is_missed = hope > _goal(own.effort, terms)
     if own.declined is None and not is_missed:
         return 0.0
     allowance = _share_left(own, terms)
@@ -89,11 +109,11 @@ def _allowance(own: Standing, standings: Sequence[Standing], terms: Terms) -> fl
     return min(allowance, _TIME_MARGIN * own.rate * terms.seconds, math.inf if own.levels else USUAL_BUDGET)
 
 
-def _prospect(own: Standing, allowance: float) -> float:
-    """The error to hope for. A check that has failed so far is worth another try only while the best answer is poor."""
+def _prospect(own: Standing, allowance: float, terms: Terms) -> float:
+    """The error to hope for. While the best answer is poor, any check is worth another try: it may clear that one."""
     if own.levels == 0:
         return 0.0
-    return MAX_ERROR if own.is_check and own.judged == math.inf else _expected(own, allowance)
+    return min(_expected(own, allowance), terms.scale * MAX_ERROR if own.is_check else math.inf)
 
 
 def _time_share(own: Standing, standings: Sequence[Standing], terms: Terms) -> float:
@@ -105,16 +125,26 @@ def _time_share(own: Standing, standings: Sequence[Standing], terms: Terms) -> f
     return _TIME_BESIDE_A_RIVAL if rival < min(terms.scale * MAX_ERROR, own.claimed) else 1.0
 
 
+def _can_wait(allowance: float, standings: Sequence[Standing], terms: Terms) -> bool:
+    """Whether the leader expects to reach the target with what a first try would get."""
+    leader = min(standings, key=lambda each: each.judged)
+    allowance = min(allowance, _allowance(leader, standings, terms))
+    return terms.target is not None and _expected(leader, allowance) <= terms.target
+
+
 def next_step(standings: Sequence[Standing], terms: Terms) -> Step | None:
     """None if nothing more is worth its cost."""
     best = min(each.judged for each in standings)
-    if best <= terms.negligible:
+    if best <= (terms.target or terms.negligible):
         return None
-    options = []
+    is_confirmed, options = terms.target is None and _is_confirmed(standings), []
     for number, own in enumerate(standings):
+        if is_confirmed and not (own.is_check and own.judged == best and _has_work_left(own, terms)):
+            continue
         if own.declined is None and own.effort.first_share:
-            return Step(number, first_allowance(own, terms), _time_share(own, standings, terms))
-        if own.is_worth_asking(allowance := _allowance(own, standings, terms)):
-            options.append((_prospect(own, allowance), number, allowance))
-    prospect, number, allowance = min(options, default=(math.inf, 0, 0.0))
+            if not _can_wait(allowance := first_allowance(own, terms), standings, terms):
+                return Step(number, allowance, _time_share(own, standings, terms))
+        elif own.is_worth_asking(allowance := _allowance(own, standings, terms)):
+            options.append((_prospect(own, allowance, terms), _expected(own, allowance), number, allowance))
+    prospect, _, number, allowance = min(options, default=(math.inf, 0.0, 0, 0.0))
     return Step(number, allowance, _time_share(standings[number], standings, terms)) if prospect < best else None

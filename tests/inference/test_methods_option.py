@@ -24,7 +24,7 @@ GRID = ising_grid(4, coupling=0.5)
     [
         ("exact", "exact", 1e-12),
         ("mps", "boundary MPS", 1e-9),
-        (["sampling"], "parallel tempering", 5e-3),
+        (["sampling"], "Gibbs sampling", 5e-3),
         ("glc", "GLC", 1e-5),
     ],
 )

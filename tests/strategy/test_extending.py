@@ -77,6 +77,7 @@ def case(monkeypatch):
     monkeypatch.setattr(
         table, "ADDED", [Entry("enumeration", Enumeration, Role.CHECK, Effort(first_share=0.1), wants=())]
     )
+    monkeypatch.setattr("pgmpy_glc.strategy.simplify.gates._SMALL_GATE", 0)  # else the sampler has nothing left to do
     monkeypatch.setattr(pruning, "_SMALL_MODEL", 0)
     rng = np.random.default_rng(0)
     bits = [TabularCPD(k, 2, [[p], [1 - p]]) for k, p in enumerate(rng.uniform(0.6, 0.95, 7))]
@@ -91,7 +92,7 @@ def test_they_take_part_in_marginals_log_z_and_samples(case, methods):
     engine = with_budget(GLCInference(model, methods=methods), approximate=1e9, extended=1e9)
     posterior, log_z = engine.posterior(evidence), engine.log_partition_estimate(evidence)
     assert (posterior.method, log_z.method) == (name, name)
-    assert any("parallel tempering" in note for note in posterior.notes) == isinstance(methods, tuple)
+    assert any("Gibbs sampling" in note for note in posterior.notes) == isinstance(methods, tuple)
     assert_close(posterior, truth.marginals(), 1e-12)
     assert log_z.value == pytest.approx(truth.log_z)
     with pytest.warns(AccuracyWarning, match=name) if methods else nullcontext():

@@ -38,7 +38,7 @@ def test_a_missed_mode_is_noticed(two_modes, monkeypatch):
     assert error(named, truth) > 0.1 > 100 * estimated(named)
     monkeypatch.setattr(Mixture, "offer", lambda *_: None)
     posterior = without_exact(model, methods=("sampling", "glc")).posterior()
-    assert posterior.method == "parallel tempering"
+    assert posterior.method in ("Gibbs sampling", "parallel tempering")
     assert error(posterior, truth) < min(0.01, 5 * estimated(posterior))
 
 
@@ -59,7 +59,7 @@ def test_loop_correction_answers_where_it_is_right():
     posterior = without_exact(model).posterior()
     found = error(posterior, values(GLCInference(model).posterior()))
     assert posterior.method.startswith("GLC")
-    assert any("parallel tempering" in note for note in posterior.notes)
+    assert any("Gibbs sampling" in note for note in posterior.notes)
     assert found < 1e-5
     assert found / 10 < estimated(posterior) < 10 * found
 

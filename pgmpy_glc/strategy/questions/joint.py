@@ -35,7 +35,7 @@ class _Joiner:
 
     def __init__(self, strategy: Strategy, diagnostics: Diagnostics, job: Job) -> None:
         self._strategy, self._job = strategy, job
-        self.diagnostics = replace(diagnostics, error=None if diagnostics.error is None else 0.0)
+        self.diagnostics = replace(diagnostics, error=None if diagnostics.error is None else 0.0, worst=None)
 
     def joint(self, answer: Answer, variables: list[int], share: float = 1.0) -> Floats:
         """The table on ascending variables, under a condition of probability `share`. Components are independent."""
@@ -107,6 +107,8 @@ def joint_of(strategy: Strategy, case: Case, variables: Ints, job: Job) -> Joint
     size = math.prod(map(float, case.model.cards[variables]))
     if len(variables) > 1 and (size > job.max_table_size or len(variables) > _MAX_AXES):
         raise JointTooLarge("the joint of", variables, size, "")
+    if strategy.target_error:  # the errors of the variables add up
+        strategy = replace(strategy, target_error=strategy.target_error / len(variables))
     answer = strategy.marginals(case, job, variables)
     diagnostics = answer.diagnostics_for(variables)
     if len(variables) == 1:

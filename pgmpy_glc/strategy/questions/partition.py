@@ -86,16 +86,22 @@ def in_tables(case: Case, job: Job) -> Simplified:
     return conditioned(case.model, case.evidence, propagate=True).then(as_chains, Question(Kind.LOG_Z), job)
 
 
-def _table_bounds(reduced: Simplified, n_cpds: int) -> Bounds:
+def network_bound(case: Case) -> float:
+    """On the sum of all weights: 0 for a Bayesian network, but for its rounding and for virtual evidence."""
+    if not case.n_cpds:
+        return math.inf
+    is_table = case.model.sizes > 0  # gates sum to one exactly
+    tables = case.model.selected(np.flatnonzero(is_table))
+    children = np.zeros(len(tables.scopes.items), np.bool_)
+    children[tables.scopes.ptr[: is_table[: case.n_cpds].sum()]] = True
+    return from_tables.upper_bound(tables, children)
+
+
+def _table_bounds(case: Case, reduced: Simplified) -> Bounds:
     """The lower one holds only if the evidence is possible."""
-    model, is_table = reduced.model, reduced.source.sizes > 0
-    upper = reduced.log_constant + from_tables.upper_bound(model, model.first_mentions())
-    if n_cpds:  # gates sum to one exactly
-        source, n_cpds = reduced.source.selected(np.flatnonzero(is_table)), int(is_table[:n_cpds].sum())
-        children = np.zeros(len(source.scopes.items), np.bool_)
-        children[source.scopes.ptr[:n_cpds]] = True
-        upper = min(upper, from_tables.upper_bound(source, children))
-    return Bounds(reduced.log_constant + from_tables.lower_bound(model), upper)
+    model, constant = reduced.model, reduced.log_constant
+    upper = min(constant + from_tables.upper_bound(model, model.first_mentions()), network_bound(case))
+    return Bounds(constant + from_tables.lower_bound(model), upper)
 
 
 def _weight_of_a_witness(model: FactorModel, rough: Answer, job: Job) -> float:
@@ -103,13 +109,13 @@ def _weight_of_a_witness(model: FactorModel, rough: Answer, job: Job) -> float:
     return -math.inf if states is None else model.log_weight(states)
 
 
-def guaranteed_bounds(strategy: Strategy, case: Case, n_cpds: int, job: Job) -> Bounds:
+def guaranteed_bounds(strategy: Strategy, case: Case, job: Job) -> Bounds:
     """What does not finish in time leaves a looser bound."""
 
     def find() -> Bounds:
         reduced = in_tables(case, job)
         model, constant, allowance = reduced.model, reduced.log_constant, strategy.budget.approximate
-        lower, upper = _table_bounds(reduced, n_cpds)
+        lower, upper = _table_bounds(case, reduced)
         lower = -math.inf if model.has_zeros else lower
         if model.n_variables:
             with suppress(OutOfTime), numbered_as(reduced.variables):
@@ -125,14 +131,12 @@ def guaranteed_bounds(strategy: Strategy, case: Case, n_cpds: int, job: Job) -> 
     return case.remembered("bounds", find, job)
 
 
-def partition(strategy: Strategy, case: Case, n_cpds: int, job: Job) -> Partition:
-    """The model's first `n_cpds` factors are a Bayesian network, each with its child first."""
-
+def partition(strategy: Strategy, case: Case, job: Job) -> Partition:
     def checked() -> Partition:
         log_z, diagnostics = found = _estimate(strategy, case, share_of_time(job, _ESTIMATE_TIME))
         if diagnostics.exact:
             return found
-        bounds = _table_bounds(strategy.conditioned(case).then(as_chains, Question(Kind.LOG_Z), job), n_cpds)
+        bounds = _table_bounds(case, strategy.conditioned(case).then(as_chains, Question(Kind.LOG_Z), job))
         if not bounds.allow(log_z):
             allowed = f"{bounds.lower:.6g} to {bounds.upper:.6g}"
             clause = f"the tables rule out the estimate {log_z:.6g} of log Z, which must lie from {allowed}"
@@ -141,7 +145,7 @@ def partition(strategy: Strategy, case: Case, n_cpds: int, job: Job) -> Partitio
             diagnostics = replace(diagnostics, reasons=(clause, *diagnostics.reasons))
         if diagnostics.error is None:
             return Partition(log_z, diagnostics)
-        lower, upper = guaranteed_bounds(strategy, case, n_cpds, job)
+        lower, upper = guaranteed_bounds(strategy, case, job)
         within = float(np.clip(log_z, lower, upper))
         error = min(max(diagnostics.error, abs(within - log_z)), max(upper - within, within - lower))
         return Partition(within, replace(diagnostics, error=error))

@@ -65,7 +65,7 @@ class _OneByOne(NamedTuple):
 
     def log_z(self, row: int, job: Job) -> tuple[Floats, Diagnostics]:
         try:
-            log_z, diagnostics = partition(self.strategy, Case(self.model, self.rows.evidence(row)), self.n_cpds, job)
+            log_z, diagnostics = partition(self.strategy, Case(self.model, self.rows.evidence(row), self.n_cpds), job)
         except Contradiction:
             log_z, diagnostics = -np.inf, Diagnostics("", exact=True)
         return np.array([log_z]), diagnostics

@@ -102,6 +102,11 @@ class Simplified:
         lifted[positions] = log_marginals[: len(positions)]
         return lifted
 
+    def lowered(self, log_marginals: Floats) -> Floats:
+        """Marginals of the source on the states of `model`. They need not sum to one."""
+        own = log_marginals[self.source.states_of(self._real_variables)]
+        return np.append(own, np.zeros(self.model.state_ptr[-1] - len(own)))
+
     @property
     def _real_variables(self) -> Ints:
         return self.variables[self.variables >= 0]
@@ -221,6 +226,9 @@ class _Composed(Simplified):
 
     def asked(self, question: Question) -> Question:
         return self.second.asked(self.first.asked(question))
+
+    def lowered(self, log_marginals: Floats) -> Floats:
+        return self.second.lowered(self.first.lowered(log_marginals))
 
     def lift(self, result: AnyResult, question: Question, job: Job) -> AnyResult:
         return self.first.lift(self.second.lift(result, self.first.asked(question), job), question, job)

@@ -27,6 +27,10 @@ class Restricted(Simplified):
     def per_state(self, log_marginals: Floats, fill: float) -> Floats:
         return self.left.lift_marginals(log_marginals)
 
+    def lowered(self, log_marginals: Floats) -> Floats:
+        positions = self.source.states_of(self.variables)
+        return log_marginals[positions[self.left.allowed[positions]]]
+
     def _states(self, states: Ints) -> Ints:
         return self.left.lift_states(states)
 

@@ -20,7 +20,7 @@ from pgmpy_glc.native.arrays import Ints
 from pgmpy_glc.runtime.job import Job
 from pgmpy_glc.strategy.base import Answer, Case, Strategy
 from pgmpy_glc.strategy.budget import Budget
-from pgmpy_glc.strategy.questions.partition import Partition, in_tables
+from pgmpy_glc.strategy.questions.partition import Partition, in_tables, network_bound
 
 
 class MostProbable(NamedTuple):
@@ -74,7 +74,7 @@ def bound_on_maximum(budget: Budget, case: Case, variables: Ints, job: Job) -> f
     bound = from_tables.upper_bound(model, model.first_mentions() & ~chosen[model.scopes.items])
     with suppress(OutOfTime):
         bound = min(bound, mini_buckets.upper_bound(model, budget.approximate, job, np.flatnonzero(chosen).tolist()))
-    return reduced.log_constant + bound
+    return min(reduced.log_constant + bound, network_bound(case))
 
 
 def variations(marginals: Answer, variables: Ints, states: Ints) -> Iterator[Ints]:

@@ -50,7 +50,7 @@ def _from_ranking(
         given, shift, sums = fixed(answer.case, variables, rows[0]), total.log_z - log_weights[0], [total.diagnostics]
         most = total.log_z + total.diagnostics.slack
         if not total.diagnostics.exact:
-            most = guaranteed_bounds(strategy, given, 0, job).upper
+            most = guaranteed_bounds(strategy, given, job).upper
         bound, shift = bound + answer.diagnostics.slack + most - log_weights[0], min(shift, most - log_weights[0])
     diagnostics = best.diagnostics
     if len(ranking.states) < count and ranking.ceiling > -np.inf:
