@@ -88,6 +88,7 @@ class Method(ABC, Generic[AnyResult]):
     def __init__(self, problem: Problem) -> None:
         self.problem, self.model = problem, problem.model
         self.spent = 0.0  # operations so far, those of making offers included
+        self.is_settling = False  # its error says little so far, and a few quick levels will tell
 
     @abstractmethod
     def offer(self, allowance: float, job: Job) -> Offer[AnyResult] | None:

@@ -22,8 +22,9 @@ def expected_distances(standard_errors: Floats, state_ptr: Ints) -> Floats:
 
 
 def severity(errors: Floats) -> float:
-    """Their mean; or, where it is larger, a figure for the worst one that passes `MAX_ERROR` when that is too large."""
-    return float(max(errors.mean(), errors.max() - (MAX_VARIABLE_ERROR - MAX_ERROR)))
+    """Their mean, and `MAX_ERROR` more by the time that the worst one is too large. Beyond that it grows slowly."""
+    excess = max(float(errors.max()) - MAX_VARIABLE_ERROR + MAX_ERROR, 0.0)
+    return float(errors.mean()) + MAX_ERROR * math.log2(1 + excess / MAX_ERROR)
 
 
 @dataclass(frozen=True)

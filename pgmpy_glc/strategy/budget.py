@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pgmpy_glc.methods.base import USUAL_BUDGET
 from pgmpy_glc.runtime.job import FAST_SECONDS, Job
 
-BP_SHARE = 0.2  # of the approximate budget: sweeps beyond that seldom settle
+BP_SHARE = 0.1  # of the approximate budget: sweeps beyond that seldom settle
 RESERVE_TIME = 0.25  # of the time left, at most: for BP, in case a named method gets nowhere
 _RESULT_SECONDS = 1e-5  # per variable: kept back from a time limit, to carry the answer back
 _TIME_USED = 0.95  # of the limit; the rest is for the work in hand when it passes

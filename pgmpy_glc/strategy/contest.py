@@ -133,6 +133,7 @@ class Contest:
             standing.declined = math.inf
             self._notes.append(OUT_OF_TIME)
         entrant.result, standing.spent = result or entrant.result, entrant.method.spent
+        standing.is_settling = entrant.method.is_settling
         if result and entrant.method.is_guided:
             entrant.guides = self._other_answers(step.number)
 

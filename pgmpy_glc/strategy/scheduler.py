@@ -17,6 +17,7 @@ from pgmpy_glc.runtime.job import FAST_SECONDS
 from pgmpy_glc.strategy.budget import Budget
 
 _CONFIRMED = 1e-5  # two answers whose errors are below this confirm each other
+_OVERTIME = 0.6  # of the extended budget, beyond it: for a method that expects to spare the user a warning
 _TIME_MARGIN = 0.85  # of the time left, that a level is planned to fill
 _TIME_BESIDE_A_RIVAL = 0.3  # of the time left, for one level of loop correction
 
@@ -45,6 +46,7 @@ class Standing:
     rate: float = 1 / FAST_SECONDS  # operations a second, in its last level
     claimed: float = math.inf  # the error of its answer, by its own account
     judged: float = math.inf  # and by the judge's
+    is_settling: bool = False
 
     def is_worth_asking(self, allowance: float) -> bool:
         return allowance > (self.declined or 0.0)
@@ -105,7 +107,10 @@ def _allowance(own: Standing, standings: Sequence[Standing], terms: Terms) -> fl
         return 0.0
     allowance = _share_left(own, terms)
     if is_missed or terms.seconds < math.inf:
-        allowance = max(allowance, terms.budget.extended - sum(each.spent for each in standings))
+        allowance = max(allowance, left := terms.budget.extended - sum(each.spent for each in standings))
+        overtime, poor = left + _OVERTIME * terms.budget.extended, terms.target or terms.scale * MAX_ERROR
+        if leader.judged > poor > _expected(own, overtime):
+            allowance = max(allowance, overtime)
     return min(allowance, _TIME_MARGIN * own.rate * terms.seconds, math.inf if own.levels else USUAL_BUDGET)
 
 
@@ -146,5 +151,7 @@ def next_step(standings: Sequence[Standing], terms: Terms) -> Step | None:
                 return Step(number, allowance, _time_share(own, standings, terms))
         elif own.is_worth_asking(allowance := _allowance(own, standings, terms)):
             options.append((_prospect(own, allowance, terms), _expected(own, allowance), number, allowance))
+    if any(standings[number].is_settling and expected < best for _, expected, number, _ in options):
+        options = [each for each in options if standings[each[2]].levels]  # the reserves wait for that one
     prospect, _, number, allowance = min(options, default=(math.inf, 0.0, 0, 0.0))
     return Step(number, allowance, _time_share(standings[number], standings, terms)) if prospect < best else None

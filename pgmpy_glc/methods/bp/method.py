@@ -28,8 +28,8 @@ _LEAST_SWEEPS = 100  # whatever the allowance, since every other method may have
 
 def visit_costs(model: FactorModel) -> Floats:
     """What one visit to each variable costs."""
-    per_factor = model.sizes * (4.0 + 2 * model.scopes.lengths) + 40
-    return model.graph.edges.sums(per_factor[model.graph.factor[model.graph.edges.items]])
+    per_factor, edges = model.sizes * (1.0 + 0.5 * model.scopes.lengths), model.graph.edges
+    return edges.sums(per_factor[model.graph.factor[edges.items]]) + edges.lengths * (30 + 17 * model.cards)
 
 
 def sweep_cost(model: FactorModel) -> float:

@@ -30,8 +30,9 @@ def marginal_errors(first: Floats, second: Floats, share: float, state_ptr: Ints
     scatter, noise = squares.sum(axis=0) / (n_chains - 1), share * (1 - share) * changes.var(axis=0, ddof=1)
     lasting = (scatter - noise * (1 + _DEVIATIONS * 2 / math.sqrt(n_chains - 1))).clip(0) / scatter.clip(1e-30)
     drift = (share * (1 - share) * changes.mean(axis=0) ** 2 - _DEVIATIONS**2 * noise / n_chains).clip(0)
-    # Chains that stay apart are no votes: a single one may be in the right place. So half of its distance counts.
-    apart = lasting**2 * np.maximum(scatter, 0.25 * squares.max(axis=0))
+    # Chains that stay apart are no votes: a single one may be in the right place. So half of its distance counts,
+    # with a weight that falls fast, since what they remember decays exponentially.
+    apart = lasting**4 * np.maximum(scatter, 0.25 * squares.max(axis=0))
     variances = np.maximum(scatter, 0.5 * (scatter + noise)) / n_chains + apart + drift
     return expected_distances(np.sqrt(variances, dtype=np.float64), state_ptr)
 

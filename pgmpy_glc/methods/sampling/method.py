@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+import math
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
@@ -31,9 +32,10 @@ from pgmpy_glc.runtime.clock import Deadline
 from pgmpy_glc.runtime.job import Job
 
 _LEAST_SWEEPS = 48  # of a task
-_FIRST_SWEEPS, _FIRST_COST = (150, 800), 4e8  # the first level has about that cost, within that range of sweeps
+_FIRST_SWEEPS, _FIRST_COST = (100, 800), 4e8  # the first level has about that cost, within that range of sweeps
 _LEARNING_SHARE = 0.3  # of a level's cost, for finding moves
 _UNMIXED, _STUCK = 0.1, 0.5  # of a variable's variance, between the chains; the first is an R̂ of 1.05
+_OF_SETTLING = 0.4  # the share of its error that a sampler may keep by settling, apart from what more samples gain
 _SLOW = 60  # sweeps for one effective sample
 
 
@@ -50,7 +52,6 @@ class _Sampler(Method):
     starts: ClassVar[Callable[..., tuple]]
     n_tasks: ClassVar[int]  # more give surer errors and use more workers, but each needs its own burn-in
     growth: ClassVar[int]  # of the work from level to level
-    settling_levels: ClassVar[int]  # chains that have not mixed by then may never do so
 
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)
@@ -60,7 +61,7 @@ class _Sampler(Method):
         self._visited: list[Floats] = []  # the other answers that chains have started from
         self._wired: Wired | None = None
         self._n_moves: list[int] = []  # of each kind
-        self._level_cost, self._n_levels, self._is_settling = 0.0, 0, False
+        self._level_cost, self._error = 0.0, math.inf
         self._log_z: float | None = None
 
     @cached_property
@@ -92,7 +93,8 @@ class _Sampler(Method):
 
     def outlook(self, allowance: float) -> float:
         """Noise falls as the root of the work. What chains remember of their starts falls faster, or not at all."""
-        return (self.spent / (self.spent + allowance)) ** (1.0 if self._is_settling else 0.5)
+        factor = math.sqrt(self.spent / (self.spent + allowance))
+        return factor * max(factor, _OF_SETTLING) if self.is_settling else factor
 
     def offer(self, allowance: float, job: Job) -> Offer | None:
         least_cost = max(self.n_tasks * _LEAST_SWEEPS * SPIN_COST * self.model.n_variables, self._level_cost / 2)
@@ -143,11 +145,12 @@ class _Sampler(Method):
         self._last, self._level_cost, self.spent = first.then(second), cost, self.spent + cost
         self._note_disagreements(self._last)
         estimate = best_estimate(self._kept, first, second, self.model.state_ptr)
-        self._kept, self._n_levels = estimate and estimate.whole, self._n_levels + 1
+        self._kept = estimate and estimate.whole
         if estimate is None:
             return None
         is_unmixed = between_chains(estimate.marginals, self.model.state_ptr)[1].max() > _UNMIXED
-        self._is_settling = is_unmixed and self._n_levels <= self.settling_levels
+        before, self._error = self._error, float(estimate.errors.mean())
+        self.is_settling = is_unmixed and self._error < before / math.sqrt(self.growth)  # it gains more than noise would
         return self._result(wired, estimate, halves)
 
     def _result(self, wired: Wired, estimate: Estimate, halves: list[tuple[Record, Record]]) -> Result:
@@ -177,10 +180,10 @@ class Gibbs(_Sampler):
 
     answers = frozenset({Kind.MARGINALS, Kind.SAMPLES})
     name, kind, starts = "Gibbs sampling", ColdChains, cold_starts
-    n_tasks, growth, settling_levels = 4, 2, 3
+    n_tasks, growth = 4, 2
 
 
 class Tempering(_Sampler):
     answers = frozenset({Kind.MARGINALS, Kind.LOG_Z, Kind.SAMPLES})
     name, kind, starts = "parallel tempering", TemperedChain, tempered_starts
-    n_tasks, growth, settling_levels = 8, 4, 2
+    n_tasks, growth = 8, 4
