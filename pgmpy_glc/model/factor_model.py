@@ -165,8 +165,9 @@ class FactorModel:
 
     def best_states(self, scores: Floats) -> Ints:
         """Each variable's first state with the highest score."""
-        owners = np.arange(self.n_variables).repeat(self.cards)
-        return np.lexsort((-scores, owners))[self.state_ptr[:-1]] - self.state_ptr[:-1]
+        starts = self.state_ptr[:-1]
+        is_lower = ~(scores >= np.fmax.reduceat(scores, starts).repeat(self.cards))
+        return np.minimum.reduceat(spans(0 * starts, self.cards) + is_lower * len(scores), starts) % max(len(scores), 1)
 
     def states_of(self, variables: Ints) -> Ints:
         """The positions of these variables' states in a flat array over all states."""

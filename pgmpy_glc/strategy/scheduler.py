@@ -18,6 +18,7 @@ from pgmpy_glc.strategy.budget import Budget
 
 _CONFIRMED = 1e-5  # two answers whose errors are below this confirm each other
 _OVERTIME = 0.6  # of the extended budget, beyond it: for a method that expects to spare the user a warning
+_TRIFLE = 0.1  # of a first try's allowance
 _TIME_MARGIN = 0.85  # of the time left, that a level is planned to fill
 _TIME_BESIDE_A_RIVAL = 0.3  # of the time left, for one level of loop correction
 
@@ -130,11 +131,14 @@ def _time_share(own: Standing, standings: Sequence[Standing], terms: Terms) -> f
     return _TIME_BESIDE_A_RIVAL if rival < min(terms.scale * MAX_ERROR, own.claimed) else 1.0
 
 
-def _can_wait(allowance: float, standings: Sequence[Standing], terms: Terms) -> bool:
-    """Whether the leader expects to reach the target with what a first try would get."""
-    leader = min(standings, key=lambda each: each.judged)
-    allowance = min(allowance, _allowance(leader, standings, terms))
-    return terms.target is not None and _expected(leader, allowance) <= terms.target
+def _can_wait(own: Standing, allowance: float, standings: Sequence[Standing], terms: Terms) -> bool:
+    """A first try waits for the best check, if that expects to reach the target as cheaply or is about to settle."""
+    leader = min(standings, key=lambda each: (not each.is_check, each.judged))
+    if not leader.is_worth_asking(its_own := _allowance(leader, standings, terms)):
+        return False
+    if leader.is_settling and not own.is_check and leader.spent < _TRIFLE * allowance:
+        return True
+    return terms.target is not None and _expected(leader, min(allowance, its_own)) <= terms.target
 
 
 def next_step(standings: Sequence[Standing], terms: Terms) -> Step | None:
@@ -147,7 +151,7 @@ def next_step(standings: Sequence[Standing], terms: Terms) -> Step | None:
         if is_confirmed and not (own.is_check and own.judged == best and _has_work_left(own, terms)):
             continue
         if own.declined is None and own.effort.first_share:
-            if not _can_wait(allowance := first_allowance(own, terms), standings, terms):
+            if not _can_wait(own, allowance := first_allowance(own, terms), standings, terms):
                 return Step(number, allowance, _time_share(own, standings, terms))
         elif own.is_worth_asking(allowance := _allowance(own, standings, terms)):
             options.append((_prospect(own, allowance, terms), _expected(own, allowance), number, allowance))

@@ -61,5 +61,5 @@ def best_estimate(earlier: Stretch | None, first: Stretch, second: Stretch, stat
         and (longer.live == own.live).all()
         and own.errors.mean() > _WORTH_DROPPING * longer.errors.mean()
     ):
-        return longer
+        return longer._replace(errors=np.maximum(longer.errors, 0.5 * own.errors))  # a recent split must not be hidden
     return own

@@ -71,7 +71,7 @@ class _Sampler(Method):
     @cached_property
     def _learner(self) -> Learner:
         if Learner not in self.problem.shared:
-            self.problem.shared[Learner] = Learner(self._layout.split.model)
+            self.problem.shared[Learner] = Learner(self._layout.split)
         return self.problem.shared[Learner]
 
     def _wire(self, deadline: Deadline) -> Wired:
@@ -150,7 +150,9 @@ class _Sampler(Method):
             return None
         is_unmixed = between_chains(estimate.marginals, self.model.state_ptr)[1].max() > _UNMIXED
         before, self._error = self._error, float(estimate.errors.mean())
-        self.is_settling = is_unmixed and self._error < before / math.sqrt(self.growth)  # it gains more than noise would
+        self.is_settling = is_unmixed and self._error < before / math.sqrt(
+            self.growth
+        )  # it gains more than noise would
         return self._result(wired, estimate, halves)
 
     def _result(self, wired: Wired, estimate: Estimate, halves: list[tuple[Record, Record]]) -> Result:

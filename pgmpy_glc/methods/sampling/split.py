@@ -29,6 +29,14 @@ class Split(NamedTuple):
     def n_tables(self) -> int:
         return self.model.n_factors - len(self.leaks)
 
+    def log_weight(self, states: Ints) -> float:
+        """Up to a constant."""
+        model, n_edges = self.model, self.model.scopes.ptr[self.n_tables]
+        misses = self.misses[self.miss_ptr[n_edges:-1] + states[model.scopes.items[n_edges:]]]
+        misses = self.leaks + np.bincount(model.scopes.owners[n_edges:] - self.n_tables, misses, len(self.leaks))
+        of_tables = model.log_values[model.entries(states)[: self.n_tables]].sum()
+        return float(self.fields[model.state_ptr[:-1] + states].sum() + of_tables + safe_log(-np.expm1(misses)).sum())
+
 
 def _misses(finding: NoisyMaxGate) -> Floats:
     """As multiples of a number so small that it changes nothing, and so large that their sums are exact."""

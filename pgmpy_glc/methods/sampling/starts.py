@@ -10,7 +10,7 @@ from pgmpy_glc.methods.sampling.replicas import WIDTH
 from pgmpy_glc.model.factor_model import FactorModel
 from pgmpy_glc.native.arrays import Flags, Floats, Ints
 
-_N_GUIDED, _N_CONSTANT = 6, 3  # lanes of a task of cold chains; the others are annealed
+_N_CONSTANT, _N_QUENCHED, _N_GUIDED = 3, 4, 4  # lanes of a task of cold chains; the others are annealed
 
 
 def drawn_from(model: FactorModel, log_marginals: Floats, count: int, rng: np.random.Generator) -> Ints:
@@ -26,9 +26,13 @@ def drawn_from(model: FactorModel, log_marginals: Floats, count: int, rng: np.ra
 def cold_starts(
     model: FactorModel, guides: Sequence[Floats], task: int, rng: np.random.Generator
 ) -> tuple[Ints, Flags]:
-    """Some lanes start from another method's marginals, and some with all variables in the same state."""
-    states, is_afar = np.zeros((model.n_variables, WIDTH), np.int64), np.arange(WIDTH) >= _N_CONSTANT
+    """Lanes start with all variables in the same state, at random, and from another method's marginals.
+
+    Random states freeze where they fall, so each tight cluster of variables gets to each of its modes in some lane.
+    """
+    states, is_afar = rng.integers(model.cards[:, None], size=(model.n_variables, WIDTH)), np.zeros(WIDTH, np.bool_)
     states[:, :_N_CONSTANT] = (_N_CONSTANT * task + np.arange(_N_CONSTANT)) % model.cards[:, None]
+    is_afar[_N_CONSTANT + _N_QUENCHED :] = True
     if guides:
         states[:, -_N_GUIDED:] = drawn_from(model, guides[task % len(guides)], _N_GUIDED, rng)
         is_afar[-_N_GUIDED:] = False

@@ -24,7 +24,7 @@ from pgmpy_glc.native.arrays import Flags, Ints, Ragged, gathered, ints, offsets
 MAX_TABLE = 2**24  # entries are indexed in single precision
 SPIN_COST = 25.0  # operations for one variable in one sweep, at least
 _SWEEP_COST, _RULE_COST, _COUNT_COST = 1500.0, 50.0, 30.0
-_BLOCK_SHARE, _REGROWTH_SHARE, _JUMP_SHARE = 1.0, 2.0, 0.15  # a few jumps are enough to compare two weights
+_BLOCK_SHARE, _REGROWTH_SHARE, _JUMP_SHARE = 1.0, 2.0, 0.25  # a few jumps are enough to compare two weights
 _SHUFFLED = 256  # spins are swept in random order within runs of so many: neighbours in a row would wait for each other
 
 
