@@ -18,6 +18,7 @@ from scipy.stats import kstest
 from pgmpy_glc import GLCInference
 from pgmpy_glc.io.from_pgmpy import convert
 from pgmpy_glc.methods.base import Kind, Problem, Question
+from pgmpy_glc.methods.diagnostics import MAX_VARIABLE_ERROR
 from pgmpy_glc.methods.sampling import replicas
 from pgmpy_glc.methods.sampling.diagnostics import between_chains, marginal_errors
 from pgmpy_glc.methods.sampling.functions import jumps_through_functions
@@ -217,7 +218,7 @@ def test_chains_start_from_a_guide_that_comes_later():
     assert abs(np.exp(method.offer(3e6 * 20, Job()).run(Job()).log_marginals[0]) - 0.5) < 0.45
     guides.append(np.log(np.eye(2)[[0, 1] * 10].ravel().clip(1e-9)))
     second = method.offer(1e10, Job()).run(Job())
-    assert second.errors.min() > 0.1
+    assert second.errors.min() > MAX_VARIABLE_ERROR
 
 
 def test_errors_from_chains():

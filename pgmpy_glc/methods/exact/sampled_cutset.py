@@ -1,7 +1,8 @@
 """Exact inference that is a little too dear: run only some states of its cutset, and weigh them by their chances.
 
 Each level draws further states, with chances that follow the other methods' marginals, and estimates the sum over all
-that were still open by the rule of Horvitz and Thompson. Often a few states have nearly all the weight.
+that were still open by the rule of Horvitz and Thompson. Often a few states have nearly all the weight. If the guides
+miss one of those, so does the estimated error, and only a check can tell.
 """
 
 from __future__ import annotations
@@ -32,7 +33,10 @@ _REACH, _GREEDY_REACH = 50.0, 1e4  # how many allowances all states may cost: in
 _LEAST_STATES, _MOST_ENTRIES = 16, 2**24  # of a level; of the marginals of all states that have run
 _FIRST_SHARE, _SEARCH_SHARE = 0.25, 0.1  # of the allowance: for the first level, and what the search for a cutset takes
 _RATES = (0.5, 2.0)
-_UNGUIDED = 0.1  # of the draws are uniform, in case the guides miss a heavy state
+_ERROR_OF_CHANGE = (
+    0.3  # at least, as a share of the change since the last level: a variance misses what was never drawn
+)
+_UNGUIDED = 0.2  # of the draws are uniform, in case the guides miss a heavy state
 
 
 def _chances(proposal: Floats, count: int) -> Floats:
@@ -49,8 +53,10 @@ class SampledCutset(Method):
         super().__init__(problem)
         self._plan: tuple[Part, Program] | None = None
         self._rate, self._error = _RATES[1], math.inf  # the error falls as the number of states to this power
+        self._last: Floats | None = None  # log marginals
         self._is_open: Flags = np.zeros(0, np.bool_)  # per state of the cutset
-        self._log_weights, self._marginals = np.zeros(0), np.zeros((0, self.model.state_ptr[-1]))  # of those that ran
+        self._indices, self._log_weights = np.zeros(0, np.int64), np.zeros(0)  # of those that have run
+        self._marginals = np.zeros((0, self.model.state_ptr[-1]))
 
     def _planned(self, allowance: float, job: Job) -> tuple[Part, Program] | None:
         model = self.model
@@ -91,14 +97,18 @@ class SampledCutset(Method):
         return Offer(NAME, cost_of_program(program, count), run, program.largest_table, self.single_variables)
 
     def _proposal(self, clamped: Ints) -> Floats:
-        """Over the open states. Half of it follows the best guide, which may be this method's own answer so far."""
-        ptr, guides = self.model.state_ptr, [np.exp(each) for each in self.problem.guides()]
+        """Over the open states. It favours those next to heavy ones, and those that the guides find likely."""
+        ptr, weights = self.model.state_ptr, np.zeros(self.model.cards[clamped])
+        parts = [
+            reduce(np.multiply.outer, (np.exp(guide[ptr[v] : ptr[v + 1]]) for v in clamped), np.ones(()))
+            for guide in self.problem.guides()
+        ]
         if (self._log_weights > -np.inf).any():
-            guides.insert(0, np.exp(self._log_weights - np.logaddexp.reduce(self._log_weights)) @ self._marginals)
+            weights.flat[self._indices] = np.exp(self._log_weights - self._log_weights.max())
+            parts.insert(0, reduce(np.add, (weights.sum(axis, keepdims=True) for axis in range(weights.ndim)), weights))
         proposal = np.full(self._is_open.sum(), _UNGUIDED / self._is_open.sum())
-        for rank, guide in enumerate(guides, 1):
-            product = reduce(np.multiply.outer, (guide[ptr[v] : ptr[v + 1]] for v in clamped), np.ones(1)).ravel()
-            proposal += 0.5**rank * product[self._is_open] / max(product[self._is_open].sum(), 1e-300)
+        for rank, part in enumerate(parts, 1):
+            proposal += 0.5**rank * (own := part.ravel()[self._is_open]) / max(own.sum(), 1e-300)
         return proposal
 
     def _rows(self, part: Part, indices: Ints, results: Floats) -> Floats:
@@ -118,7 +128,10 @@ class SampledCutset(Method):
         results = run_cutset_states(program, self.model.factors, part.cutset.variables, indices, job)
         chances = np.append(np.ones(len(self._marginals)), chances[is_drawn])
         self._is_open[indices], self.spent = False, self.spent + cost_of_program(program, len(indices))
-        self._log_weights = np.append(self._log_weights, results[:, 0])
+        self._indices, self._log_weights = (
+            np.append(self._indices, indices),
+            np.append(self._log_weights, results[:, 0]),
+        )
         self._marginals = np.vstack([self._marginals, self._rows(part, indices, results)])
         if (self._log_weights == -np.inf).all():
             return None
@@ -134,8 +147,9 @@ class SampledCutset(Method):
         # A state that has much of the weight draws the mean towards itself, which would hide its own deviation.
         variances = shares / (1 - weights).clip(1e-6) ** 2 @ (self._marginals - mean) ** 2
         note = f"Exact inference given {len(weights):,} of the {len(self._is_open):,} states of a cutset."
-        return Marginals(
-            Diagnostics(EXACT if is_exact else NAME, is_exact, notes=(note,)),
-            log_marginals=tables.normalised(safe_log(mean), self.model.state_ptr),
-            errors=expected_distances(np.sqrt(variances), self.model.state_ptr),
-        )
+        ptr, before = self.model.state_ptr, self._last
+        errors, self._last = expected_distances(np.sqrt(variances), ptr), tables.normalised(safe_log(mean), ptr)
+        if before is not None and not is_exact:
+            errors = np.maximum(errors, _ERROR_OF_CHANGE * tables.distances(before, self._last, ptr))
+        diagnostics = Diagnostics(EXACT if is_exact else NAME, is_exact, notes=(note,))
+        return Marginals(diagnostics, log_marginals=self._last, errors=errors)
