@@ -28,7 +28,7 @@ from pgmpy_glc.model.factor_model import FactorModel
 from pgmpy_glc.native.arrays import Flags, Floats, Ints
 from pgmpy_glc.runtime.job import Job
 from pgmpy_glc.strategy.base import NothingLeft
-from pgmpy_glc.strategy.simplify.base import Simplified
+from pgmpy_glc.strategy.simplify.base import Simplification, Simplified
 from pgmpy_glc.strategy.simplify.conditioning import Restricted
 from pgmpy_glc.strategy.simplify.gates import as_chains, as_tables
 from pgmpy_glc.strategy.simplify.shrinking import shrink
@@ -94,10 +94,16 @@ class Likely(Method):
         run = partial(self._run, step, allowance)
         return Offer(NAME, _LEVEL_SHARE * allowance, run, job.max_table_size, self.single_variables)
 
-    def _prepared(self, step: Simplified, allowance: float, job: Job) -> _Run:
-        question = self.problem.question
-        step = step.then(as_chains, question, job).then(shrink, question, job)
-        return _Run(step, bp.sharing_bp(step.problem(question, self.problem.origin), _BP_SHARE * allowance, job))
+    def _prepared(self, step: Simplified, allowance: float, job: Job, *more: Simplification) -> _Run:
+        for simplification in (as_chains, *more):
+            step = step.then(simplification, self.problem.question, job)
+        problem = step.problem(self.problem.question, self.problem.origin)
+        return _Run(step, bp.sharing_bp(problem, _BP_SHARE * allowance, job))
+
+    def _by_bp(self, step: Simplified, allowance: float, job: Job) -> Marginals | None:
+        """If it converges. No variable is summed out, since that would change BP's error and not just its states."""
+        result = self._answer(bp.LoopyBP, self._prepared(step, allowance, job), 0.0, job)
+        return result if result.diagnostics.converged else None
 
     def _answer(self, start: Start, run: _Run, allowance: float, job: Job, *, climbs: bool = False) -> Any:
         """Of its first level, or of all that it can afford."""
@@ -122,16 +128,13 @@ class Likely(Method):
         return None if self._best else self._answer(self._start_glc, run, allowance, job, climbs=True)
 
     def _run(self, step: Simplified, allowance: float, job: Job) -> Marginals | None:
-        everything, result = Simplified.identity(self.model), None
-        whole = self._whole = self._whole or self._answer(
-            bp.LoopyBP, self._prepared(everything, allowance, job), 0, job
-        )
+        result, step = None, step.followed_by(as_tables(step.model, _MAX_GATE))
+        whole = self._whole = self._whole or self._by_bp(Simplified.identity(self.model), allowance, job)
         with suppress(Contradiction):  # among the states that are left
-            run = self._prepared(step.followed_by(as_tables(step.model, _MAX_GATE)), allowance, job)
-            without: Any = whole.diagnostics.converged and self._answer(bp.LoopyBP, run, 0, job)
-            solved = without and without.diagnostics.converged and self._solved(run, _LEVEL_SHARE * allowance, job)
-            if solved and solved.diagnostics.converged:
-                result = self._brought_back(solved, without, whole, int(step.model.state_ptr[-1]))
+            if whole and (without := self._by_bp(step, allowance, job)):
+                solved = self._solved(self._prepared(step, allowance, job, shrink), _LEVEL_SHARE * allowance, job)
+                if solved and solved.diagnostics.converged:
+                    result = self._brought_back(solved, without, whole, int(step.model.state_ptr[-1]))
         if result and result.errors.mean() < self._error:
             self._best, self._error = result, result.errors.mean()
         else:
