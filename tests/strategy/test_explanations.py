@@ -14,8 +14,10 @@ from oracles import BruteForce
 
 from pgmpy_glc import AccuracyWarning, ConvergenceWarning, GLCInference, ImpossibleEvidenceError, LoopyBPInference
 from pgmpy_glc.io.from_pgmpy import convert
+from pgmpy_glc.io.to_pgmpy import bayesian_network
 from pgmpy_glc.methods.bounds import mini_buckets
 from pgmpy_glc.methods.bounds.dual import dual_bound
+from pgmpy_glc.methods.search.decimation import decimated
 from pgmpy_glc.runtime.job import Job
 from pgmpy_glc.strategy.questions.maximum import routes
 from pgmpy_glc.strategy.search.attempts import softened
@@ -194,3 +196,32 @@ def test_a_list_that_the_limits_cut_short_says_so():
     with pytest.warns(ConvergenceWarning, match="of the 30 assignments asked for"):
         found = without_exact(model, 1e3, max_table_size=4).explanations(None, evidence, k=30)
     check(found, BruteForce(model, evidence), list(range(1, 12)), len(found))
+
+
+@pytest.mark.filterwarnings("ignore::pgmpy_glc.ConvergenceWarning")
+def test_no_bound_on_a_bayesian_network_is_above_zero():
+    """Its factors are listed children first, and the budget is too small for a good bound."""
+    rng, n = np.random.default_rng(0), 70
+    tables = [([v], rng.dirichlet([2] * 3)) for v in range(n - 40, n)]
+    for child in range(n - 40):
+        parents = (child + 1 + rng.choice(n - child - 1, 3, replace=False)).tolist()
+        tables.append(([child, *parents], np.moveaxis(rng.dirichlet([0.2] * 3, size=[3] * 3), -1, 0)))
+    engine = with_budget(GLCInference(bayesian_network(range(n), tables)), exact=1e3, approximate=1e6, extended=1e6)
+    (best,) = engine.explanations(range(1, 20), evidence={0: 0})
+    assert best.log_weight <= best.upper_bound <= 1e-9
+
+
+def test_decimation_decodes_a_parity_code():
+    rng, n = np.random.default_rng(0), 240
+    flipped, is_odd = rng.random(n) < 0.04, np.indices([2] * 6).sum(axis=0) % 2
+    checks = np.vstack([rng.permutation(n).reshape(-1, 6) for _ in range(3)])
+    tables = [(check.tolist(), is_odd == flipped[check].sum() % 2) for check in checks]
+    model = convert(network([([v], [0.96, 0.04]) for v in range(n)] + tables))[0]
+    assert decimated(model, 1.0, 1e9, Job()).tolist() == flipped.tolist()
+
+
+@given(seeds)
+def test_decimation_gives_some_assignment_whatever_the_zeros_and_the_allowance(seed):
+    model = convert(random_case(seed)[0])[0]
+    states = decimated(model, 3.0, [0, 1e3, 1e9][seed % 3], Job())
+    assert ((states >= 0) & (states < model.cards)).all()

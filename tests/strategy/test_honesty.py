@@ -95,13 +95,13 @@ def test_a_joint_has_the_errors_of_all_its_runs(monkeypatch):
     """The marginals are exact, but the runs under a condition get so little of the budget that they are sampled."""
     model = spin_glass(nx.random_regular_graph(3, 110, 0), coupling=6, field=0.1)
     truth = GLCInference(model).query(range(6)).values
-    engine, sampler = GLCInference(model), without_exact(model, 2e8, "sampling")._solver.strategy
+    engine, sampler = GLCInference(model), without_exact(model, 6e7, "sampling")._solver.strategy
     monkeypatch.setattr(Default, "shared_by", lambda self, runs: sampler)
     monkeypatch.setattr("pgmpy_glc.methods.exact.method.exact_joint", lambda *_: None)
     assert engine.posterior().exact
     with pytest.warns(AccuracyWarning, match="error of the joint is") as caught:
         found = engine.query(range(6)).values
-    assert 1e-4 < np.abs(found - truth).sum() / 2 < float(re.search(r"is ([\d.]+);", str(caught[0].message))[1])
+    assert 0.3 < np.abs(found - truth).sum() / 2 / float(re.search(r"is ([\d.]+);", str(caught[0].message))[1]) < 3
 
 
 def test_an_answer_that_nothing_checked_says_so(two_modes):

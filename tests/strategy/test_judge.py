@@ -73,3 +73,34 @@ def test_log_z_is_doubted_if_its_marginals_are_far_from_those_of_the_check():
 def test_no_answer_is_found_better_than_it_claims(triples):
     found = errors(*(claim(*triple) for triple in triples))
     assert all(error >= claimed for error, (_, claimed, _) in zip(found, triples, strict=True))
+
+
+def sampler(p, error, *guides):
+    return claim(p, error, True)._replace(guides=[each.result for each in guides])
+
+
+def test_a_sampler_overrules_only_an_answer_that_it_has_started_from():
+    other = claim(0.99, 1e-7, False)
+    assert errors(sampler(0.01, 1e-18), other) == pytest.approx([0.98, 0.98])
+    assert errors(sampler(0.01, 1e-18, claim(0.95, None, False)), other) == pytest.approx([1e-18, 0.98])
+
+
+def test_a_sampler_need_not_visit_an_answer_that_did_not_settle_or_is_near():
+    assert errors(sampler(0.01, 1e-4), claim(0.99, None, False, reasons=("no",)))[0] == 1e-4
+    assert errors(sampler(0.5, 1e-4), claim(0.6, 1e-7, False))[0] == 1e-4
+
+
+def test_a_sharp_sampler_is_doubted_beside_a_blunt_one_that_is_far_away():
+    assert errors(frozen := sampler(0.01, 1e-18), sampler(0.9, 1e-3, frozen))[0] == pytest.approx(0.89)
+
+
+@pytest.mark.parametrize(("noise", "least", "most"), [(1e-3, 0.59, 0.61), (0.3, 0.4, 0.6)])
+def test_one_wrong_variable_among_many_is_found(noise, least, most):
+    def of(first, errors, is_check):
+        logs = np.log([first, 1 - first] + [0.5] * 1998)
+        return Claim(Marginals(Diagnostics("fake"), log_marginals=logs, errors=errors), is_check)
+
+    noises = np.where(np.arange(1000) == 0, noise, 1e-3)
+    verdict = verdicts_on({0: of(0.1, noises, True), 1: of(0.7, np.full(1000, 1e-6), False)}, np.arange(0, 2001, 2))[1]
+    assert least < verdict[0] < most
+    assert verdict[1:].max() == 1e-6

@@ -90,3 +90,41 @@ def test_a_check_that_has_failed_is_tried_again_only_beside_a_poor_answer(error,
     check.spent, check.levels, check.declined = 5, 1, 0.0
     other.spent, other.levels, other.declined, other.judged = 100, 1, 0.0, error
     assert (next_step([check, other], Terms(BUDGET)) is not None) == is_tried
+
+
+@pytest.mark.parametrize(("noise", "is_tried"), [(1e-6, False), (1e-3, True)])
+def test_two_answers_that_confirm_each_other_end_the_contest(noise, is_tried):
+    first, dear = fake(Effort(0.1), lambda _: 1e-6, False), fake(Effort(1.0), lambda _: 1e-9, False)
+    assert any(step.number == 2 for step in play([first, sampler(noise), dear], seconds=1e-6)) == is_tried
+
+
+@pytest.mark.parametrize(("target", "numbers"), [(0.5, [0]), (0.15, [0, 0, 0]), (1e-3, [0, 1])])
+def test_a_first_try_waits_if_the_leader_will_reach_the_target_sooner(target, numbers):
+    steps = play([sampler(1.0), fake(Effort(1.0), lambda _: 1e-4, False)], target=target)
+    assert [step.number for step in steps] == numbers
+
+
+def test_a_target_below_the_goal_opens_the_extended_budget():
+    assert sum(step.allowance for step in play([sampler(1e-3)], target=5e-5)) > 400
+
+
+@pytest.mark.parametrize(("noise", "spent"), [(0.35, 1600), (0.5, 1000)])
+def test_the_budget_is_overrun_only_to_spare_a_warning(noise, spent):
+    own = sampler(noise)
+    own.spent, own.levels, own.declined, own.judged = 500, 1, 0.0, own.error_after(500)
+    assert next_step([own], Terms(BUDGET)).allowance == spent - 500
+
+
+@pytest.mark.parametrize("is_settling", [True, False])
+def test_the_reserves_wait_for_a_sampler_that_is_settling(is_settling):
+    own = sampler(1.0)
+    own.spent, own.levels, own.declined, own.judged, own.is_settling = 5, 1, 0.0, 0.4, is_settling
+    assert next_step([own, fake(Effort(goal=1e-3), lambda _: 1e-5)], Terms(BUDGET)).number == (not is_settling)
+
+
+def test_more_work_does_not_clear_what_a_check_holds_against_an_answer():
+    own = fake(Effort(1.0, 1.0), lambda spent: 1 / spent, is_check=False)
+    own.spent, own.levels, own.declined, own.claimed, own.judged = 5, 1, 0.0, 1e-9, 5e-3
+    check = sampler(0.05, Effort(0.05, 1.0))
+    check.spent, check.levels, check.declined, check.judged = 5, 1, 0.0, 2e-2
+    assert next_step([own, check], Terms(BUDGET)).number == 1
