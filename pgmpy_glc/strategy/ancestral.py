@@ -27,7 +27,8 @@ from pgmpy_glc.strategy.simplify.pruning import ancestors_of
 _QUESTION = Question(Kind.MARGINALS)
 _TRY_COST, _EDGE_COST = 1e6, 1e3  # operations that take as long as finding and ordering one group's ancestors
 _SEARCH_SHARE = 0.1  # of the allowance, for all tries
-_GREEDY_EXCESS = 30.0  # how much dearer than the allowance a greedy order may be, for a better one to be looked for
+_HEAD_START = 0.2  # the groups so far may use so much more of the allowance than their share of the variables
+_GREEDY_EXCESS = 10.0  # how much dearer than the allowance a greedy order may be, for a better one to be looked for
 
 
 class Ancestral(Method):
@@ -55,9 +56,10 @@ class Ancestral(Method):
             limit = max(2 * cost, CALL_COST)
             while size < len(waiting) and (larger := self._tried(waiting[: 2 * size], job))[1] <= limit:
                 (group, cost), size = larger, 2 * size
-            if (total := total + cost) > _GREEDY_EXCESS * allowance or self.spent > _SEARCH_SHARE * allowance:
-                return None
             is_open[group.variables[group.variables >= 0]] = is_open[waiting[:size]] = False
+            total, in_step = total + cost, allowance * min(_HEAD_START + 1 - is_open[barren].mean(), 1.0)
+            if total > _GREEDY_EXCESS * in_step or self.spent > _SEARCH_SHARE * in_step:
+                return None
             groups.append(group)
         return groups if len(groups) > 1 else None
 

@@ -23,6 +23,7 @@ _DEVIATIONS = 2.0  # of a check's own error: a distance within so many is not si
 _UNRESOLVED = 0.02  # a mean distance beyond this counts against BP's side, even if the check is too noisy to say whose
 # The same two for a single variable, among thousands of which some are always several deviations off.
 _DEVIATIONS_OF_ONE, _UNRESOLVED_OF_ONE = 6.0, APART - MAX_VARIABLE_ERROR
+_RAREST_NOISE = 20.0  # of a check's mean error: so far off it is in the worst of a million variables
 _NO_IDEA = 0.75  # of what a check cannot rule out: the error of a converged answer that estimates none itself
 # Of an estimate of log Z that rests on BP: its error per unit of error in its marginals, and the error that it is
 # given at most merely because the check is noisy.
@@ -71,8 +72,9 @@ def _shown_by(check: Result, noises: Floats, claim: Claim, state_ptr: Ints) -> F
 def _shown_singly(check: Result, noises: Floats, claim: Claim, state_ptr: Ints) -> Floats:
     """Those that it shows in single variables, which a mean would hide."""
     distances = np.nan_to_num(_distances(claim.result, check, state_ptr))
-    is_shown = distances > MAX_ERROR + _DEVIATIONS_OF_ONE * np.maximum(noises, noises.mean())
-    return np.where(is_shown, distances, (distances - _UNRESOLVED_OF_ONE).clip(0) * (not claim.is_check))
+    beyond = distances - _RAREST_NOISE * noises.mean()
+    is_shown = beyond > MAX_ERROR + _DEVIATIONS_OF_ONE * noises
+    return np.where(is_shown, distances, (beyond - _UNRESOLVED_OF_ONE).clip(0) * (not claim.is_check))
 
 
 def _errors(claim: Claim, sharpest: tuple[Result, Floats] | None, state_ptr: Ints) -> Floats:

@@ -136,7 +136,8 @@ def _can_wait(own: Standing, allowance: float, standings: Sequence[Standing], te
     leader = min(standings, key=lambda each: (not each.is_check, each.judged))
     if not leader.is_worth_asking(its_own := _allowance(leader, standings, terms)):
         return False
-    if leader.is_settling and not own.is_check and leader.spent < _TRIFLE * allowance:
+    is_unsettled = leader.is_settling and leader.judged > terms.scale * MAX_ERROR
+    if is_unsettled and not own.is_check and leader.spent < _TRIFLE * allowance:
         return True
     return terms.target is not None and _expected(leader, min(allowance, its_own)) <= terms.target
 

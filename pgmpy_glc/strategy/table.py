@@ -30,7 +30,8 @@ from pgmpy_glc.strategy.simplify.shrinking import shrink
 ADDED: list[Entry] = []  # rows from outside this module, for the engines that are first asked after they were added
 _SHRUNK, _FOR_SAMPLING = (as_chains, shrink), (as_findings, shrink)
 _SAMPLED = 7e-4  # the goal of the samplers
-_MOST_COLD_STATES = 2**18  # each cold chain records its own marginals, which takes 2 KB a state in all
+# Each cold chain records its own marginals, which takes 4 KB a state in all. A large model's check is mostly burn-in.
+_MOST_COLD_VARIABLES, _MOST_COLD_STATES = 2**14, 2**17
 
 
 def _has_tiles(problem: Problem, job: Job) -> bool:
@@ -42,7 +43,10 @@ def _has_no_tiles(problem: Problem, job: Job) -> bool:
 
 
 def _suits_cold_chains(problem: Problem, job: Job) -> bool:
-    return problem.question.kind in Gibbs.answers and problem.model.state_ptr[-1] <= _MOST_COLD_STATES
+    is_small = (
+        problem.model.n_variables <= _MOST_COLD_VARIABLES and int(problem.model.state_ptr[-1]) <= _MOST_COLD_STATES
+    )
+    return is_small and problem.question.kind in Gibbs.answers
 
 
 def _needs_tempering(problem: Problem, job: Job) -> bool:

@@ -6,7 +6,7 @@ import numpy as np
 
 from pgmpy_glc.errors import Contradiction
 from pgmpy_glc.lazy import cached_property
-from pgmpy_glc.methods.bp.messages import BeliefState, visit_variables
+from pgmpy_glc.methods.bp.messages import SMALL_TABLE, BeliefState, visit_variables
 from pgmpy_glc.model import tables
 from pgmpy_glc.model.factor_model import FactorModel
 from pgmpy_glc.native.arrays import Floats, Ints, Ragged
@@ -42,11 +42,13 @@ class MessagePassing:
     @cached_property
     def _tables(self) -> Floats:
         logs, ptr = self.model.log_values, self.model.table_ptr
+        if self.model.sizes.max(initial=0) <= SMALL_TABLE:
+            return np.zeros(0)
         return np.exp(logs - tables.each(tables.log_peaks(logs, ptr), ptr))
 
     def visit(self, variables: Ints, messages: Floats, *, receive: bool) -> float:
-        model, plain = self.model, self._tables if receive else np.zeros(0)
-        residual, culprit = visit_variables(model.factors, plain, model.graph, variables, receive, messages, self.state)
+        factors, graph = self.model.factors, self.model.graph
+        residual, culprit = visit_variables(factors, self._tables, graph, variables, receive, messages, self.state)
         if culprit >= 0:
             raise Contradiction([culprit])
         return residual

@@ -1,6 +1,6 @@
 """Loopy belief propagation on a whole model. Messages are logarithms, laid out by `Incidence.message_ptr`.
 
-The sum over a table runs on plain numbers, and again on logarithms if an entry of its result is nearly zero.
+The sum over a large table runs on plain numbers, and again on logarithms if an entry of its result is nearly zero.
 """
 
 import math
@@ -13,6 +13,7 @@ from pgmpy_glc.native.arrays import Floats, Ints
 from pgmpy_glc.native.jit import as_int, inlined, kernel
 from pgmpy_glc.native.logs import log_add, normalise
 
+SMALL_TABLE = 6  # entries: so few are summed faster than their messages are converted
 _SAFE = 1e-250  # a larger sum has lost nothing to underflow
 
 
@@ -56,8 +57,15 @@ def _send_to_factors(graph: Incidence, to_variable: Floats, state: BeliefState, 
 
 
 @inlined
-def _make_plain(graph: Incidence, state: BeliefState, variable: int) -> None:
+def _is_large(factors: Factors, graph: Incidence, edge: int) -> bool:
+    return factors.table_ptr[graph.factor[edge] + 1] - factors.table_ptr[graph.factor[edge]] > SMALL_TABLE
+
+
+@inlined
+def _make_plain(factors: Factors, graph: Incidence, state: BeliefState, variable: int) -> None:
     for edge in graph.edges.items[graph.edges.ptr[variable] : graph.edges.ptr[variable + 1]]:
+        if not _is_large(factors, graph, edge):
+            continue
         peak = -np.inf
         for at in range(graph.message_ptr[edge], graph.message_ptr[edge + 1]):
             peak = max(peak, state.to_factor[at])
@@ -106,6 +114,18 @@ def _send_to_variable(factors: Factors, graph: Incidence, state: BeliefState, ed
     """m_{I→i} = Σ ψ_I Π_{j≠i} n_{j→I}, into `scratch`."""
     factor, digits = graph.factor[edge], state.digits
     first, last, table = factors.scopes.ptr[factor], factors.scopes.ptr[factor + 1], factors.table_ptr[factor]
+    if last - first == 2:  # most factors; the loop below gives the same, more slowly
+        other = first + last - 1 - edge
+        start, size = graph.message_ptr[other], graph.message_ptr[other + 1] - graph.message_ptr[other]
+        own_stride, stride = (size, 1) if edge == first else (1, card)
+        for x in range(card):
+            total = factors.log_values[table + x * own_stride] + state.to_factor[start]
+            for y in range(1, size):
+                total = log_add(
+                    total, factors.log_values[table + x * own_stride + y * stride] + state.to_factor[start + y]
+                )
+            state.scratch[x] = total
+        return
     for x in range(card):
         state.scratch[x] = -np.inf
     for entry in range(table, factors.table_ptr[factor + 1]):
@@ -133,7 +153,7 @@ def visit_variables(
 ) -> tuple[float, int]:
     """Renew, for each variable in turn, its incoming messages (if `receive`), its belief and its outgoing messages.
 
-    `tables` has the factors as plain numbers of at most one.
+    `tables` has the factors as plain numbers of at most one, unless all are small.
     Returns the largest change of a probability, and a variable whose belief became zero, or -1.
     """
     residual = 0.0
@@ -141,12 +161,13 @@ def visit_variables(
         card = factors.cards[variable]
         for k in range(graph.edges.ptr[variable], graph.edges.ptr[variable + 1] if receive else 0):
             edge = graph.edges.items[k]
-            if not _send_plainly(factors, tables, graph, state, edge, card):
+            if not (_is_large(factors, graph, edge) and _send_plainly(factors, tables, graph, state, edge, card)):
                 _send_to_variable(factors, graph, state, edge, card)
                 normalise(state.scratch, as_int(0), card)
             residual = _adopt(state.scratch, card, to_variable, graph.message_ptr[edge], residual)
         _send_to_factors(graph, to_variable, state, variable)
-        _make_plain(graph, state, variable)
+        if len(tables):
+            _make_plain(factors, graph, state, variable)
         if normalise(state.scratch, as_int(0), card) == -np.inf:
             return residual, variable
         residual = _adopt(state.scratch, card, state.beliefs, graph.state_ptr[variable], residual)

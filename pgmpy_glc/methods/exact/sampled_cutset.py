@@ -33,9 +33,7 @@ _REACH, _GREEDY_REACH = 50.0, 1e4  # how many allowances all states may cost: in
 _LEAST_STATES, _MOST_ENTRIES = 16, 2**24  # of a level; of the marginals of all states that have run
 _FIRST_SHARE, _SEARCH_SHARE = 0.25, 0.1  # of the allowance: for the first level, and what the search for a cutset takes
 _RATES = (0.5, 2.0)
-_ERROR_OF_CHANGE = (
-    0.3  # at least, as a share of the change since the last level: a variance misses what was never drawn
-)
+_ERROR_OF_CHANGE = 0.3  # the least error, as a share of the last level's change: a variance misses what is not drawn
 _UNGUIDED = 0.2  # of the draws are uniform, in case the guides miss a heavy state
 
 

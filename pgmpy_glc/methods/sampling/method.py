@@ -32,7 +32,7 @@ from pgmpy_glc.runtime.clock import Deadline
 from pgmpy_glc.runtime.job import Job
 
 _LEAST_SWEEPS = 48  # of a task
-_FIRST_SWEEPS, _FIRST_COST = (100, 800), 4e8  # the first level has about that cost, within that range of sweeps
+_FIRST_SWEEPS, _FIRST_COST = (150, 800), 4e8  # the first level has about that cost, within that range of sweeps
 _LEARNING_SHARE = 0.3  # of a level's cost, for finding moves
 _UNMIXED, _STUCK = 0.1, 0.5  # of a variable's variance, between the chains; the first is an R̂ of 1.05
 _OF_SETTLING = 0.4  # the share of its error that a sampler may keep by settling, apart from what more samples gain
