@@ -81,9 +81,10 @@ class Ladder(Method):
         ):
             return whole
         share = max(_FIRST_SHARE * allowance, _COST_PER_VARIABLE * n)
-        rung = next(
-            filter(None, (self._rungs.fit(plain, size, _BLOCKS, share, job) for size in _FIRST_NEIGHBOURHOODS)), None
-        )
+        # The helpers of gates do not count, or a cavity would end within its first gates and see no loop.
+        per_variable = n / max(int((self.problem.origin >= 0).sum()), 1)
+        sizes = [per_variable * size for size in _FIRST_NEIGHBOURHOODS]
+        rung = next(filter(None, (self._rungs.fit(plain, size, _BLOCKS, share, job) for size in sizes)), None)
         if rung is None and self._insist:
             return self._rungs.fit(plain, _FIRST_NEIGHBOURHOODS[-1], _BLOCKS[-1:], allowance, job, force=True)
         return rung
