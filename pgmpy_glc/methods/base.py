@@ -83,7 +83,7 @@ class Method(ABC, Generic[AnyResult]):
     """
 
     answers: ClassVar[frozenset[Kind]]
-    is_guided: ClassVar[bool] = False  # it sees only the modes that it starts in, and starts in those of its guides
+    is_guided = False  # it sees only the modes that it starts in, and starts in those of its guides
 
     def __init__(self, problem: Problem) -> None:
         self.problem, self.model = problem, problem.model

@@ -69,16 +69,16 @@ def _built_in(glc: GLCSettings) -> tuple[Entry, ...]:
     mps = Entry("mps", BoundaryMPS, Role.CHECK, Effort(0.6, 0.6, 1e-7), _SHRUNK, _has_no_tiles)
     ladder = Entry("glc", Ladder, Role.ON_BP, Effort(1.0, 1.0), _SHRUNK, _has_no_tiles, options={"settings": glc})
     tempering = Entry("sampling", Tempering, Role.CHECK, Effort(goal=_SAMPLED), _FOR_SAMPLING, _suits_cold_chains)
+    gibbs = replace(tempering, method=Gibbs, effort=Effort(0.05, 0.05, _SAMPLED, 2e4))
+    for_the_rest = {"exact": replace(EXACT, name=None), "chains": gibbs}
     of_tiles = Effort(1.0, 0.0, tiles.GOAL, tiles.COST_PER_VARIABLE)
     for_modes = {"for_log_z": LOOP_SERIES, "for_marginals": ladder}
     return (
         *EXACT_ROWS,
         Entry(None, Search, Role.CHECK, Effort(1.0, at_once=True)),
         BP,
-        Entry(
-            "sampling", Forward, Role.CHECK, Effort(FIRST_SHARE, 1.0), (), parts={"exact": replace(EXACT, name=None)}
-        ),
-        Entry("sampling", Gibbs, Role.CHECK, Effort(0.05, 0.05, _SAMPLED, 2e4), _FOR_SAMPLING, _suits_cold_chains),
+        Entry("sampling", Forward, Role.CHECK, Effort(FIRST_SHARE, 1.0), (), parts=for_the_rest),
+        gibbs,
         replace(tempering, effort=Effort(0.05, 0.05, _SAMPLED, 4e4), applies=_needs_tempering),
         mps,
         Entry(None, tiles.Tiled, Role.ON_BP, of_tiles, _SHRUNK, _has_tiles, {"mps": mps, "glc": ladder}, is_local=True),

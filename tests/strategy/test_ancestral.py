@@ -1,13 +1,14 @@
-"""Exact marginals in groups of ancestors."""
+"""Large barren parts: exact in groups of ancestors, or drawn forwards."""
 
 import numpy as np
 import pytest
-from builders import gated_case, random_case, seeds, tabular, with_budget
+from builders import gated_case, random_case, seeds, tabular, with_budget, without_exact
 from hypothesis import assume, given, settings
-from oracles import BruteForce, assert_close
+from oracles import BruteForce, assert_close, error, values
 
 from pgmpy_glc import GLCInference, ImpossibleEvidenceError
 from pgmpy_glc.io.to_pgmpy import bayesian_network
+from pgmpy_glc.strategy.budget import Budget
 from pgmpy_glc.strategy.default import Default
 from pgmpy_glc.strategy.table import EXACT_ROWS
 
@@ -53,3 +54,17 @@ def test_any_small_model(seed):
         else:
             with pytest.raises(ImpossibleEvidenceError):
                 engine.posterior(evidence)
+
+
+def test_barren_variables_are_drawn_from_chains_where_the_rest_is_too_dear(monkeypatch):
+    """Each unobserved output is nearly a function of its inputs, so together they would freeze a chain."""
+    monkeypatch.setattr("pgmpy_glc.strategy.forward.Budget", lambda: Budget(exact=1.0))
+    _, tables = wide_network(np.random.default_rng(1), 22)
+    tables[52:] = [(scope, (table > 0.5) * 0.998 + 0.001) for scope, table in tables[52:]]
+    model, evidence = bayesian_network(range(len(tables)), tables), dict.fromkeys(range(22, 52), 0)
+    monkeypatch.setattr("pgmpy_glc.strategy.simplify.pruning._SMALL_MODEL", 0)
+    monkeypatch.setattr("pgmpy_glc.strategy.simplify.shrinking._looks_shrinkable", lambda _: False)
+    posterior = without_exact(model, 3e9, methods="sampling").posterior(evidence)
+    assert "samples from Gibbs sampling" in " ".join(posterior.notes)
+    estimated = np.mean(list(posterior.error_indicator.values()))
+    assert estimated / 3 < error(posterior, values(GLCInference(model).posterior(evidence))) < 3 * estimated < 0.02

@@ -98,7 +98,7 @@ class SampledCutset(Method):
         """Over the open states. It favours those next to heavy ones, and those that the guides find likely."""
         ptr, weights = self.model.state_ptr, np.zeros(self.model.cards[clamped])
         parts = [
-            reduce(np.multiply.outer, (np.exp(guide[ptr[v] : ptr[v + 1]]) for v in clamped), np.ones(()))
+            reduce(np.multiply.outer, (np.exp(guide[ptr[v] : ptr[v + 1]]) for v in clamped), np.ones(1))
             for guide in self.problem.guides()
         ]
         if (self._log_weights > -np.inf).any():
