@@ -180,7 +180,7 @@ class Strategy(ABC):
 
     def answer(self, case: Case, question: Question, job: Job) -> Answer | None:
         """Raises `Contradiction` if the evidence is found to be impossible."""
-        kind, whole = question.kind, case.known((Kind.MARGINALS, None, None))
+        kind, whole = question.kind, case.known((Kind.MARGINALS, None, None, self.target_error))
         whole = whole if whole and whole.diagnostics.exact else None
         if whole and kind is Kind.MARGINALS and len(question.factors) == 0:
             return whole
@@ -198,7 +198,7 @@ class Strategy(ABC):
 
         left = digest(reduced.variables, *reduced.model.scopes) if reduced.is_pruned else None
         named = question.variables if question.is_maximum else question.factors if len(question.factors) else None
-        key = kind, left, None if named is None else digest(named)
+        key = kind, left, None if named is None else digest(named), self.target_error
         max_error = MAX_LOG_Z_ERROR if kind is Kind.LOG_Z else MAX_ERROR
         answer = case.remembered(key, partial(find, question), job, max_error)
         if answer and not answer.serves(question.variables, self.target_error):

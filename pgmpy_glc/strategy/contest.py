@@ -15,7 +15,6 @@ from pgmpy_glc.methods.bp.method import sharing_bp
 from pgmpy_glc.methods.diagnostics import severity
 from pgmpy_glc.methods.results import Marginals, Ranked, Result
 from pgmpy_glc.methods.tiles.method import LARGE, ROUGH_SWEEPS
-from pgmpy_glc.model import tables
 from pgmpy_glc.model.conditioning import numbered_as
 from pgmpy_glc.native.arrays import Floats
 from pgmpy_glc.runtime.clock import now
@@ -99,9 +98,7 @@ class Contest:
         return [each.result for each in others if each.result and len(each.result.log_marginals)]
 
     def _guides_for(self, number: int) -> list[Floats]:
-        simpler = self.entrants[number].simplified
-        lowered = (simpler.lowered(each.log_marginals) for each in self._other_answers(number))
-        return [tables.normalised(np.nan_to_num(each, neginf=-np.inf), simpler.model.state_ptr) for each in lowered]
+        return [self.entrants[number].simplified.as_guide(each.log_marginals) for each in self._other_answers(number)]
 
     def _rating(self, errors: Floats | None) -> float:
         """One figure, from the variables asked about."""
@@ -171,6 +168,12 @@ class Contest:
 
     def run(self, job: Job) -> Result | None:
         """None if no method has an answer."""
+        try:
+            return self._run(job)
+        finally:  # each refers back here for its guides, which would keep the memory of all of them
+            self.entrants = []
+
+    def _run(self, job: Job) -> Result | None:
         judged = self._judged()
         while step := next_step([each.standing for each in self.entrants], self._terms(job.deadline.remaining)):
             self._take(step, job)

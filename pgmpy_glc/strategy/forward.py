@@ -39,6 +39,10 @@ _UNSEEN = 1e-3  # the count of a state that was never drawn, which need not be i
 _EXACT_TIME = 0.4  # of the time left, at most
 
 
+def _lowered(guides: Callable[[], list[Floats]], step: Simplified) -> list[Floats]:
+    return [step.as_guide(each) for each in guides()]
+
+
 class _Tally:
     """Of complete samples: how often they had each state, and each entry of the factors asked about."""
 
@@ -98,9 +102,6 @@ class Forward(Method):
         self._chains: tuple[Method, Simplified] | None = None  # else
         self._tally: _Tally | None = None
 
-    def _guides(self, step: Simplified) -> list[Floats]:
-        return [tables.normalised(step.lowered(each), step.model.state_ptr) for each in self.problem.guides()]
-
     def _prepare(self, pruned: Pruned, allowance: float, job: Job) -> None:
         whole = Simplified.identity(pruned.model)
         rest = whole.then(as_chains, _SAMPLES, job)
@@ -109,7 +110,7 @@ class Forward(Method):
             offer = start(rest.problem(question, pruned.variables)).offer(allowance, job)
             if offer is None or offer.covers is not None:
                 rest, self.is_guided = whole.then(as_findings, _SAMPLES, job), True
-                guides = partial(self._guides, pruned.followed_by(rest))
+                guides = partial(_lowered, self.problem.guides, pruned.followed_by(rest))
                 self._chains = (
                     self._start_chains(replace(rest.problem(_SAMPLES, pruned.variables), guides=guides)),
                     rest,

@@ -86,6 +86,8 @@ def _errors(claim: Claim, sharpest: tuple[Result, Floats] | None, state_ptr: Int
     errors = _shown_by(*sharpest, claim, state_ptr)
     if own is not None:
         errors = own if own.mean() >= errors.mean() else np.maximum(own, errors)
+    elif not is_log_z:  # it may be close to the check in one variable by luck
+        errors = np.maximum(errors, _NO_IDEA**2 * sharpest[1])
     return errors if is_log_z else np.maximum(errors, _shown_singly(*sharpest, claim, state_ptr))
 
 

@@ -104,3 +104,9 @@ def test_one_wrong_variable_among_many_is_found(noise, least, most):
     verdict = verdicts_on({0: of(0.1, noises, True), 1: of(0.7, np.full(1000, 1e-6), False)}, np.arange(0, 2001, 2))[1]
     assert least < verdict[0] < most
     assert verdict[1:].max() == 1e-6
+
+
+def test_agreeing_with_a_noisy_check_in_one_variable_proves_nothing():
+    check = claim(0.5, 1e-2, True)
+    other = Claim(Marginals(Diagnostics("fake"), log_marginals=np.log([0.5, 0.5, 0.51, 0.49])), False)
+    assert verdicts_on({0: check, 1: other}, STATE_PTR)[1].min() > 5e-3

@@ -21,12 +21,12 @@ from pgmpy_glc.native.arrays import Flags, Floats, Ints, offsets
 from pgmpy_glc.runtime.clock import Deadline
 
 _ALONG = 0.3  # of the difference in one variable: a neighbour that differs by so much belongs to its piece
-_APART = 0.5  # two chains that differ by so much in a variable are in different modes
+_OTHER_MODE = 0.5  # two chains that differ by so much in a variable are in different modes
 _TOGETHER = 0.95  # a correlation between two variables over the chains
 _MAX_BUCKET, _MAX_BLOCK, _MAX_REGROWTH = 256, 300, 64  # entries; variables; variables
 _LEAST_KEPT = 0.5  # of a piece's differences, that its block must hold
 _PIECE_COST, _STATE_COST, _RULE_COST, _EDGE_COST = 2e5, 30.0, 5e3, 1e4  # operations that take as long as the Python
-_LEAST_ALLOWANCE = 3e7
+_LEAST_ALLOWANCE = 3e7  # a small model's first levels cost less than learning from them
 
 
 class _Lesson(NamedTuple):
@@ -88,21 +88,19 @@ class Learner:
         in all chains, since the rest may differ by chance.
         """
         model, ptr, states = self._model, self._model.state_ptr, self._model.states_of(slow)
-        if len(states := states[np.ptp(marginals[:, states], axis=0) > _APART]) == 0:
+        if len(states := states[np.ptp(marginals[:, states], axis=0) > _OTHER_MODE]) == 0:
             return
         likeliest = [model.best_states(row) for row in marginals]
         self._spent += _STATE_COST * marginals.size
         heaviest = int(np.argmax([self._split.log_weight(each) for each in likeliest]))
-        ours, covered, end = likeliest[heaviest], marginals[heaviest] > 1 - _APART, self._spent + allowance
+        ours, covered, end = likeliest[heaviest], marginals[heaviest] > 1 - _OTHER_MODE, self._spent + allowance
         for state in (each for each in states.tolist() if not covered[each]):
             if self._spent >= end:
                 break
             deadline.check()
             seed, telling = int(ptr.searchsorted(state, side="right")) - 1, marginals[:, state]
-            theirs, distances = (
-                likeliest[other := telling.argmax()],
-                self._distances(marginals[heaviest], marginals[other]),
-            )
+            other = int(telling.argmax())
+            theirs, distances = likeliest[other], self._distances(marginals[heaviest], marginals[other])
             piece, goes_along = self._piece(distances >= _ALONG * distances[seed], seed), np.zeros(len(ours), np.bool_)
             goes_along[piece] = _correlations(marginals[:, ptr[piece] + theirs[piece]], telling) > _TOGETHER
             goes_along[seed] = True
@@ -130,9 +128,8 @@ class Learner:
 
     def _add_block(self, piece: Ints, distances: Floats) -> bool:
         """Returns whether it holds the whole piece."""
-        block = narrow_block(
-            self._model, dict(zip(piece.tolist(), distances[piece].tolist(), strict=True)), _MAX_BUCKET
-        )
+        worth = dict(zip(piece.tolist(), distances[piece].tolist(), strict=True))
+        block = narrow_block(self._model, worth, _MAX_BUCKET)
         if distances[[bucket[-1] for bucket in block]].sum() >= _LEAST_KEPT * distances[piece].sum():
             self._blocks[block] = None
         return len(block) == len(piece)

@@ -14,6 +14,7 @@ from pgmpy_glc.methods.results import AnyResult, Drawn, LogPartition, Marginals,
 from pgmpy_glc.model.conditioning import numbered_as
 from pgmpy_glc.model.factor_model import FactorModel
 from pgmpy_glc.model.joints import product_over_axes
+from pgmpy_glc.model.tables import normalised
 from pgmpy_glc.native.arrays import Floats, Ints, Ragged, spans
 from pgmpy_glc.runtime.job import Job
 
@@ -102,10 +103,13 @@ class Simplified:
         lifted[positions] = log_marginals[: len(positions)]
         return lifted
 
-    def lowered(self, log_marginals: Floats) -> Floats:
-        """Marginals of the source on the states of `model`. They need not sum to one."""
+    def _lowered(self, log_marginals: Floats) -> Floats:
         own = log_marginals[self.source.states_of(self._real_variables)]
         return np.append(own, np.zeros(self.model.state_ptr[-1] - len(own)))
+
+    def as_guide(self, log_marginals: Floats) -> Floats:
+        """Marginals of the source as those of `model`; uniform where they say nothing."""
+        return normalised(np.nan_to_num(self._lowered(log_marginals), neginf=-np.inf), self.model.state_ptr)
 
     @property
     def _real_variables(self) -> Ints:
@@ -227,8 +231,8 @@ class _Composed(Simplified):
     def asked(self, question: Question) -> Question:
         return self.second.asked(self.first.asked(question))
 
-    def lowered(self, log_marginals: Floats) -> Floats:
-        return self.second.lowered(self.first.lowered(log_marginals))
+    def _lowered(self, log_marginals: Floats) -> Floats:
+        return self.second._lowered(self.first._lowered(log_marginals))
 
     def lift(self, result: AnyResult, question: Question, job: Job) -> AnyResult:
         return self.first.lift(self.second.lift(result, self.first.asked(question), job), question, job)

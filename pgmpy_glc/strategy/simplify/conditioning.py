@@ -27,7 +27,7 @@ class Restricted(Simplified):
     def per_state(self, log_marginals: Floats, fill: float) -> Floats:
         return self.left.lift_marginals(log_marginals)
 
-    def lowered(self, log_marginals: Floats) -> Floats:
+    def _lowered(self, log_marginals: Floats) -> Floats:
         positions = self.source.states_of(self.variables)
         return log_marginals[positions[self.left.allowed[positions]]]
 
