@@ -17,13 +17,15 @@ from pgmpy_glc.methods.sampling.diagnostics import between_chains
 from pgmpy_glc.methods.sampling.functions import jumps_through_functions
 from pgmpy_glc.methods.sampling.moves import Block, Moves, Regrowth, narrow_block, swaps
 from pgmpy_glc.methods.sampling.split import Split
-from pgmpy_glc.native.arrays import Flags, Floats, Ints, offsets
+from pgmpy_glc.model.factor_model import table_sizes
+from pgmpy_glc.native.arrays import Flags, Floats, Ints, Ragged, offsets
 from pgmpy_glc.runtime.clock import Deadline
 
 _ALONG = 0.3  # of the difference in one variable: a neighbour that differs by so much belongs to its piece
 _OTHER_MODE = 0.5  # two chains that differ by so much in a variable are in different modes
 _TOGETHER = 0.95  # a correlation between two variables over the chains
 _MAX_BUCKET, _MAX_BLOCK, _MAX_REGROWTH = 256, 300, 64  # entries; variables; variables
+_MAX_LOOK_UPS = 2000  # for each variable of a block: on a dense graph, blocks take much memory and gain nothing
 _LEAST_KEPT = 0.5  # of a piece's differences, that its block must hold
 _PIECE_COST, _STATE_COST, _RULE_COST, _EDGE_COST = 2e5, 30.0, 5e3, 1e4  # operations that take as long as the Python
 _LEAST_ALLOWANCE = 3e7  # a small model's first levels cost less than learning from them
@@ -130,7 +132,9 @@ class Learner:
         """Returns whether it holds the whole piece."""
         worth = dict(zip(piece.tolist(), distances[piece].tolist(), strict=True))
         block = narrow_block(self._model, worth, _MAX_BUCKET)
-        if distances[[bucket[-1] for bucket in block]].sum() >= _LEAST_KEPT * distances[piece].sum():
+        kept, degrees = [bucket[-1] for bucket in block], self._model.graph.edges.lengths
+        look_ups = table_sizes(self._model.cards, Ragged.of(block)) @ degrees[kept]
+        if distances[kept].sum() >= _LEAST_KEPT * distances[piece].sum() and look_ups <= _MAX_LOOK_UPS * len(kept):
             self._blocks[block] = None
         return len(block) == len(piece)
 
