@@ -83,6 +83,7 @@ class Method(ABC, Generic[AnyResult]):
     """
 
     answers: ClassVar[frozenset[Kind]]
+    truncates = False  # while it is rough, it may have dropped a whole mode of a few variables, and cannot tell which
     is_guided = False  # it sees only the modes that it starts in, and starts in those of its guides
 
     def __init__(self, problem: Problem) -> None:

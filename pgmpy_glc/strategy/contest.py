@@ -147,7 +147,9 @@ class Contest:
     def _judged(self) -> list[Claim]:
         """The answers with the judge's errors in place of their own, the best first. The standings learn those."""
         claims = {
-            number: Claim(self._with_what_is_known(each.result), each.standing.is_check, each.guides)
+            number: Claim(
+                self._with_what_is_known(each.result), each.standing.is_check, each.guides, each.method.truncates
+            )
             for number, each in enumerate(self.entrants)
             if each.result
         }

@@ -24,6 +24,7 @@ _UNRESOLVED = 0.02  # a mean distance beyond this counts against BP's side, even
 # The same two for a single variable, among thousands of which some are always several deviations off.
 _DEVIATIONS_OF_ONE, _UNRESOLVED_OF_ONE = 6.0, APART - MAX_VARIABLE_ERROR
 _RAREST_NOISE = 20.0  # of a check's mean error: so far off it is in the worst of a million variables
+_ROUGH = 5e-4  # a truncation with a larger mean error may be far off in a few variables
 _NO_IDEA = 0.75  # of what a check cannot rule out: the error of a converged answer that estimates none itself
 # Of an estimate of log Z that rests on BP: its error per unit of error in its marginals, and the error that it is
 # given at most merely because the check is noisy.
@@ -34,6 +35,7 @@ class Claim(NamedTuple):
     result: Result
     is_check: bool
     guides: Sequence[Result] | None = None  # of a sampler: the answers that it knew when it last ran
+    truncates: bool = False
 
     @property
     def error(self) -> float:
@@ -104,6 +106,15 @@ def _with_doubts(sampler: Claim, errors: Floats, others: Sequence[Claim], state_
     return errors
 
 
+def _with_lost_modes(claim: Claim, errors: Floats, others: Sequence[Claim], state_ptr: Ints) -> Floats:
+    """A rough truncation shares the blame where the sharpest sampler is far from it, however blunt that one is."""
+    samplers = [each for each in others if each.guides is not None]
+    if not (claim.truncates and samplers and claim.error > _ROUGH) or isinstance(claim.result, LogPartition):
+        return errors
+    distances = _distances(claim.result, min(samplers, key=lambda each: each.error).result, state_ptr)
+    return np.fmax(errors, distances - _UNRESOLVED_OF_ONE)
+
+
 def verdicts_on(claims: Mapping[int, Claim], state_ptr: Ints) -> dict[int, Floats]:
     """The errors of each: one per variable, or one for log Z; inf if nothing could check them.
 
@@ -112,7 +123,8 @@ def verdicts_on(claims: Mapping[int, Claim], state_ptr: Ints) -> dict[int, Float
     verdicts, sharpest = dict[int, Floats](), None
     for number, claim in sorted(claims.items(), key=lambda item: (not item[1].is_check, item[1].error, -item[0])):
         errors = _errors(claim, sharpest, state_ptr)
-        verdicts[number] = _with_doubts(claim, errors, list(claims.values()), state_ptr)
+        others = list(claims.values())
+        verdicts[number] = _with_lost_modes(claim, _with_doubts(claim, errors, others, state_ptr), others, state_ptr)
         if claim.is_check and errors.mean() < (sharpest[1].mean() if sharpest else math.inf):
             sharpest = claim.result, errors
     return verdicts

@@ -110,3 +110,9 @@ def test_agreeing_with_a_noisy_check_in_one_variable_proves_nothing():
     check = claim(0.5, 1e-2, True)
     other = Claim(Marginals(Diagnostics("fake"), log_marginals=np.log([0.5, 0.5, 0.51, 0.49])), False)
     assert verdicts_on({0: check, 1: other}, STATE_PTR)[1].min() > 5e-3
+
+
+@pytest.mark.parametrize(("claimed", "judged"), [(2e-3, 0.15), (1e-6, 1e-6)])
+def test_a_rough_truncation_is_doubted_where_a_stuck_sampler_is_far_from_it(claimed, judged):
+    truncated = claim(0.99, claimed, True)._replace(truncates=True)
+    assert errors(truncated, sampler(0.69, 0.4))[0] == pytest.approx(judged)

@@ -87,6 +87,7 @@ class _Contracted:
 
 class BoundaryMPS(Method):
     answers = frozenset({Kind.MARGINALS, Kind.LOG_Z, Kind.SAMPLES})
+    truncates = True
 
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)
