@@ -11,10 +11,9 @@ from typing import Any
 
 import numpy as np
 
-from pgmpy_glc.contraction.ordering.search import greedy
 from pgmpy_glc.methods.base import Kind, Method, Offer, Problem, Question, Start
 from pgmpy_glc.methods.diagnostics import Diagnostics
-from pgmpy_glc.methods.exact.components import PASSES, component_contractions
+from pgmpy_glc.methods.exact.components import PASSES, greedy_order
 from pgmpy_glc.methods.exact.method import NAME
 from pgmpy_glc.methods.results import Marginals
 from pgmpy_glc.model.conditioning import numbered_as
@@ -42,8 +41,7 @@ class Ancestral(Method):
         """The ancestors, and what a greedy order of them costs."""
         part = ancestors_of(self.model, wanted).then(as_chains, _QUESTION, job)
         self.spent += _TRY_COST + _EDGE_COST * len(part.model.scopes.items)
-        trees = greedy(part.model.factors, component_contractions(part.model)[0], job.deadline)
-        return part, PASSES * float(trees.cost.sum())
+        return part, PASSES * float(greedy_order(part.model, job.deadline).cost.sum())
 
     def _groups(self, allowance: float, job: Job) -> list[Simplified] | None:
         """A group doubles while it stays about as cheap as its first variable alone. Descendants come first."""

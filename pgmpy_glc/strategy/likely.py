@@ -15,12 +15,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pgmpy_glc.contraction.ordering.search import greedy
 from pgmpy_glc.errors import Contradiction
 from pgmpy_glc.lazy import cached_property
 from pgmpy_glc.methods.base import Kind, Method, Offer, Problem, Start
 from pgmpy_glc.methods.bp import method as bp
-from pgmpy_glc.methods.exact.components import component_contractions
+from pgmpy_glc.methods.exact.components import greedy_order
 from pgmpy_glc.methods.results import Marginals
 from pgmpy_glc.model import tables
 from pgmpy_glc.model.conditioning import numbered_as, restrict, supported_states
@@ -117,12 +116,9 @@ class Likely(Method):
         return result and run.simplified.lift(result, self.problem.question, job)
 
     def _solved(self, run: _Run, allowance: float, job: Job) -> Marginals | None:
-        """A greedy order tells at little cost whether exact inference is worth a try."""
-        model, start = run.problem.model, self._start_exact
-        is_narrow = (
-            start and greedy(model.factors, component_contractions(model)[0], job.deadline).cost.sum() < allowance
-        )
-        if start and is_narrow and (exact := self._answer(start, run, allowance, job)):
+        start = self._start_exact
+        is_worth_a_try = start and greedy_order(run.problem.model, job.deadline).cost.sum() < allowance
+        if start and is_worth_a_try and (exact := self._answer(start, run, allowance, job)):
             return exact
         self._thresholds = []  # more states would only shorten the cavities' reach
         return None if self._best else self._answer(self._start_glc, run, allowance, job, climbs=True)

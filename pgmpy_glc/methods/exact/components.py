@@ -15,6 +15,7 @@ from pgmpy_glc.contraction.ordering.trees import Trees
 from pgmpy_glc.contraction.running.program import Program
 from pgmpy_glc.model.factor_model import FactorModel
 from pgmpy_glc.native.arrays import Flags, Ints, Ragged, ints, spans
+from pgmpy_glc.runtime.clock import Deadline
 from pgmpy_glc.runtime.job import CALL_COST, Job
 
 PASSES = 3  # all marginals cost one pass to the root and two back
@@ -27,6 +28,11 @@ def component_contractions(model: FactorModel) -> tuple[Contractions, Ragged]:
     count = int(labels.max(initial=-1)) + 1
     members = Ragged.grouped(labels[model.scopes.items[model.scopes.ptr[:-1]]], count)
     return Contractions(members, Ragged.empty(count)), Ragged.grouped(labels, count)
+
+
+def greedy_order(model: FactorModel, deadline: Deadline) -> Trees:
+    """A tree for each component. It tells at little cost whether exact inference is worth a try."""
+    return search.greedy(model.factors, component_contractions(model)[0], deadline)
 
 
 def are_easy(model: FactorModel, contractions: Contractions, trees: Trees, allowance: float, job: Job) -> Flags:

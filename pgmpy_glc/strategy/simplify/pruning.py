@@ -6,10 +6,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pgmpy_glc.contraction.ordering.search import greedy
 from pgmpy_glc.methods.base import Kind, Question
 from pgmpy_glc.methods.diagnostics import ROUNDING
-from pgmpy_glc.methods.exact.components import component_contractions
+from pgmpy_glc.methods.exact.components import greedy_order
 from pgmpy_glc.methods.results import AnyResult
 from pgmpy_glc.model.barren import draw_barren, peel_barren
 from pgmpy_glc.model.factor_model import FactorModel
@@ -49,7 +48,7 @@ class Pruned(Simplified):
 
 def _is_cheap(model: FactorModel, job: Job) -> bool:
     def measure() -> bool:
-        trees = greedy(model.factors, component_contractions(model)[0], Deadline())
+        trees = greedy_order(model, Deadline())
         return bool(trees.cost.sum() <= CALL_COST and trees.width.max(initial=0) <= job.max_table_size)
 
     key = "is cheap", model.structure, job.max_table_size
