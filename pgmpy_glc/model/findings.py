@@ -9,25 +9,20 @@ from __future__ import annotations
 import numpy as np
 
 from pgmpy_glc.model.factor_model import FactorModel, safe_log
-from pgmpy_glc.model.noisy_max import NoisyMaxGate
+from pgmpy_glc.model.noisy_max import NoisyMaxGate, log_at_most
 from pgmpy_glc.model.tables import log_divide
 from pgmpy_glc.native.arrays import Floats, Ints, Ragged, ints
 
 
-def _log_at_most(logs: Floats) -> Floats:
-    """From the logarithms of each level's probability, along the last axis. Level 0 is the highest."""
-    return np.logaddexp.accumulate(logs[..., ::-1], axis=-1)[..., ::-1]
-
-
 def _none_higher(gate: NoisyMaxGate) -> list[Floats]:
     """For each parent, a table with a row for each of the child's states. The first has the leak too."""
-    parts = np.split(_log_at_most(safe_log(gate.draws))[:, gate.levels].T, gate.cards.cumsum()[:-1], axis=1)
-    return [parts[0] + _log_at_most(gate.log_leak)[gate.levels, None], *parts[1:]]
+    parts = np.split(log_at_most(safe_log(gate.draws))[:, gate.levels].T, gate.cards.cumsum()[:-1], axis=1)
+    return [parts[0] + log_at_most(gate.log_leak)[gate.levels, None], *parts[1:]]
 
 
 def _hit_or_miss(logs: Floats, level: int) -> Floats:
     """Whether a draw has this level, given that it has no higher one. One that must be higher misses."""
-    at_most = _log_at_most(logs)
+    at_most = log_at_most(logs)
     own = log_divide(np.stack([logs[..., level], at_most[..., level + 1]], axis=-1), at_most[..., level, None])
     own[..., 1] = np.where(at_most[..., level] > -np.inf, own[..., 1], 0.0)
     return own

@@ -35,10 +35,15 @@ def _lower(rows: Floats) -> Floats:
     return lower
 
 
+def log_at_most(logs: Floats) -> Floats:
+    """From the logarithms of each level's probability, along the last axis. Level 0 is the highest."""
+    return np.logaddexp.accumulate(logs[..., ::-1], axis=-1)[..., ::-1]
+
+
 def _log_highest(log_leak: Floats, draws: Floats) -> Floats:
     """The distribution of the highest among a leak and some draws. It loses no digits, even far below any float."""
     logs = np.vstack([log_leak, safe_log(draws)])
-    at_most = np.logaddexp.accumulate(logs[:, ::-1], axis=1)[:, ::-1]
+    at_most = log_at_most(logs)
     with np.errstate(invalid="ignore", divide="ignore"):
         all_miss = np.log1p(-np.exp(logs - at_most).clip(max=1)).sum(axis=0)  # the level, given that none is higher
         return np.where((at_most > -np.inf).all(axis=0), at_most.sum(axis=0) + np.log(-np.expm1(all_miss)), -np.inf)
