@@ -150,9 +150,8 @@ class _Sampler(Method):
             return None
         is_unmixed = between_chains(estimate.marginals, self.model.state_ptr)[1].max() > _UNMIXED
         before, self._error = self._error, float(estimate.errors.mean())
-        self.is_settling = is_unmixed and self._error < before / math.sqrt(
-            self.growth
-        )  # it gains more than noise would
+        beats_noise = self._error < before / math.sqrt(self.growth)  # it gained more than further samples alone would
+        self.is_settling = is_unmixed and beats_noise
         return self._result(wired, estimate, halves)
 
     def _result(self, wired: Wired, estimate: Estimate, halves: list[tuple[Record, Record]]) -> Result:

@@ -12,7 +12,7 @@ from pgmpy_glc.model.factor_model import FactorModel, table_sizes
 from pgmpy_glc.model.findings import with_findings
 from pgmpy_glc.model.noisy_max import NoisyMaxGate
 from pgmpy_glc.model.recognition import recognised_gates
-from pgmpy_glc.native.arrays import Ints, ints
+from pgmpy_glc.native.arrays import ints
 from pgmpy_glc.runtime.job import Job
 from pgmpy_glc.strategy.simplify.base import Simplified, inverse
 from pgmpy_glc.strategy.simplify.conditioning import conditioned
@@ -44,7 +44,7 @@ class _Chains(Simplified):
 
 def as_chains(model: FactorModel, question: Question, job: Job, *, propagate: bool = True) -> Simplified | None:
     """For methods that know only tables."""
-    return _chains(model, np.flatnonzero(model.sizes == 0), question, job, propagate)
+    return _chains(model, sorted(model.gates), question, job, propagate)
 
 
 def as_tables(model: FactorModel, max_size: float) -> Simplified:
@@ -59,17 +59,17 @@ def as_findings(model: FactorModel, question: Question, job: Job) -> Simplified 
         return None
     step = as_tables(model, _SMALL_GATE)
     others = sorted(factor for factor, gate in step.model.gates.items() if not isinstance(gate, NoisyMaxGate))
-    step = step.then(lambda own, asked, _: _chains(own, ints(others), asked, job, True), question, job)
+    step = step.then(lambda own, asked, _: _chains(own, others, asked, job, True), question, job)
     written, tables = with_findings(step.model)
     hosts = inverse(tables, step.model.n_factors)
     step = step.followed_by(Simplified(step.model, written, np.arange(written.n_variables), hosts))
     return step.then(lambda *_: conditioned(written, {}, propagate=True), question, job)
 
 
-def _chains(model: FactorModel, gates: Ints, question: Question, job: Job, propagate: bool) -> Simplified | None:
-    if len(gates) == 0:
+def _chains(model: FactorModel, gates: list[int], question: Question, job: Job, propagate: bool) -> Simplified | None:
+    if not gates:
         return None
-    tables, factors, is_deterministic = chained(model, gates)
+    tables, factors, is_deterministic = chained(model, ints(gates))
     variables = np.append(np.arange(model.n_variables), np.full(tables.n_variables - model.n_variables, -1))
     hosts, notes = inverse(factors, model.n_factors), (f"Decompose {len(gates):,} gates into chains.",)
     step = _Chains(model, tables, variables, hosts, notes=notes, is_deterministic=is_deterministic)
