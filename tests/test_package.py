@@ -43,7 +43,7 @@ from pgmpy_glc.native.logs import floored
 def lowest():
     return floored(-1e300)
 
-print(lowest(), len(lowest.stats.cache_hits))
+print(lowest(), len(lowest.compiled.stats.cache_hits))
 """)
 
     def run():

@@ -125,7 +125,8 @@ def draw_barren(model: FactorModel, peeled: Ints, uniforms: Floats, states: Ints
     for gate, turns in groupby(range(len(peeled))[::-1], lambda k: factors[k] if factors[k] in model.gates else -1):
         run = slice(min(own := list(turns)), own[0] + 1)
         if gate < 0:
-            _draw_from_tables(tables, model.graph, model.strides, peeled[run], uniforms[run], cumulative, states)
+            draw = _draw_from_tables.costing(model.scanning_cost + 10 * uniforms.size)
+            draw(tables, model.graph, model.strides, peeled[run], uniforms[run], cumulative, states)
         else:
             scope = model.scopes.row(gate)
             below = model.gates[gate].child_probabilities(states[scope[1:]]).cumsum(axis=1)

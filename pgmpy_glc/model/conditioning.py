@@ -69,7 +69,8 @@ def supported_states(model: FactorModel, allowed: Flags, factors: Ints | None = 
         factors = np.arange(model.n_factors) if factors is None else factors
         stack = np.zeros(2 * model.n_factors + 1, np.int64)
         stack[0], stack[1 : len(factors) + 1] = len(factors), factors
-        culprit = propagate_zeros(model.stored, model.graph, allowed, stack, np.empty_like(allowed))
+        propagate = propagate_zeros.costing(model.scanning_cost)
+        culprit = propagate(model.stored, model.graph, allowed, stack, np.empty_like(allowed))
         if culprit >= 0:
             raise Contradiction(model.scopes.row(culprit))
     return allowed
@@ -103,7 +104,7 @@ def _on_allowed_states(source: FactorModel, allowed: Flags, cards: Ints) -> Fact
     copied = (source.sizes > 0) & (changes | (source.shared_starts is None))
     sizes = np.where(copied, table_sizes(cards[free], scopes), 0)
     log_values, tables = np.empty(int(sizes.sum())), source.stored._replace(sizes=source.sizes * copied)
-    restrict_tables(tables, source.state_ptr, allowed, log_values)
+    restrict_tables.costing(source.scanning_cost)(tables, source.state_ptr, allowed, log_values)
     gates = dict(source.gates)
     if gates:
         states = Ragged(source.state_ptr, spans(0 * cards, source.cards)).where(allowed)

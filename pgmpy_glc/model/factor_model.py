@@ -118,6 +118,11 @@ class FactorModel:
     def sizes(self) -> Ints:
         return self.table_ptr[1:] - self.table_ptr[:-1]
 
+    @property
+    def scanning_cost(self) -> float:
+        """The operations to go through all tables, with the states of each entry."""
+        return 2.0 * float(self.sizes @ (self.scopes.lengths + 1))
+
     @cached_property
     def scope_lists(self) -> list[list[int]]:
         return self.scopes.lists()
@@ -254,5 +259,5 @@ class FactorModel:
 
     def _labelled(self, labels: Ints) -> tuple[Ints, Ints]:
         order = np.empty(np.count_nonzero(labels == -1), np.int64)
-        label_components(self.shapes, self.graph, labels, order)
+        label_components.costing(5 * len(self.scopes.items))(self.shapes, self.graph, labels, order)
         return labels, order

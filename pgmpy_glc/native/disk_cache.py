@@ -19,7 +19,8 @@ import llvmlite
 import numba
 from numba.core import caching, compiler, serialize
 
-from pgmpy_glc.native.source_key import KEY_LENGTH, source_key
+from pgmpy_glc.native.source_key import KEY_LENGTH
+from pgmpy_glc.terminal import COMPILING
 
 _CHECKSUM_SIZE = hashlib.sha256().digest_size
 
@@ -57,8 +58,8 @@ def _is_read_only(folder: Path) -> bool:
 class DiskCache(caching.NullCache):
     """Takes the place of a dispatcher's cache. It touches no folder until the kernel is first called."""
 
-    def __init__(self, function: Any) -> None:
-        self._function, self._key = function, source_key(function.__module__)
+    def __init__(self, function: Any, key: str) -> None:
+        self._function, self._key = function, key
         self._prefix = re.sub("[<>]", "", f"{Path(function.__code__.co_filename).stem}.{function.__qualname__}")
 
     @property
@@ -75,15 +76,19 @@ class DiskCache(caching.NullCache):
         variant = signature, codegen.magic_tuple(), python, code.co_firstlineno, cells and serialize.dumps(cells)
         return f"{self._prefix}_{self._key}.{hashlib.sha256(repr(variant).encode()).hexdigest()[:KEY_LENGTH]}.nbc"
 
-    def _copies(self, name: str) -> Iterator[Path]:
+    def _copies(self, pattern: str) -> Iterator[Path]:
         """Further writable folders are left out, so that naming an empty one gives a fresh start."""
         if home := self.cache_path:
-            yield Path(home, name)
+            yield from Path(home).glob(pattern)
         chosen = [caching.UserProvidedCacheLocator] if numba.config.CACHE_DIR else []
         for locator in (*chosen, caching.InTreeCacheLocator, caching.UserWideCacheLocator):
-            path = Path(locator(self._function, self._function.__code__.co_filename).get_cache_path(), name)
-            if os.path.exists(path) and _is_read_only(path.parent):
-                yield path
+            folder = locator(self._function, self._function.__code__.co_filename).get_cache_path()
+            yield from (path for path in Path(folder).glob(pattern) if _is_read_only(path.parent))
+
+    def has_files(self) -> bool:
+        with suppress(Exception):
+            return any(self._copies(f"{self._prefix}_{self._key}.*.nbc"))
+        return False
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         context.refresh()
@@ -93,6 +98,7 @@ class DiskCache(caching.NullCache):
                     result = compiler.CompileResult._rebuild(context, *_read(path))
                     if result.signature.args == tuple(signature):  # different types can print alike
                         return result
+        COMPILING.show()
         return None
 
     def save_overload(self, signature: Any, result: Any) -> None:

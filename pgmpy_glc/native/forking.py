@@ -1,11 +1,14 @@
 """A forked child has only one of its parent's threads, so a lock that another one held would stay held for ever."""
 
 import os
-from collections.abc import Callable
+import sys
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack
 from typing import Any
 
-from llvmlite.binding import ffi
-from numba.core.compiler_lock import global_compiler_lock
+STARTING = threading.RLock()  # held while numba is imported
+_held = ExitStack()
 
 
 def in_forked_child(reset: Callable[[], None]) -> None:
@@ -13,13 +16,25 @@ def in_forked_child(reset: Callable[[], None]) -> None:
         os.register_at_fork(after_in_child=reset)
 
 
-def _fork_outside(lock: Any) -> None:
-    if lock is not None and hasattr(os, "register_at_fork"):
-        os.register_at_fork(before=lock.acquire, after_in_parent=lock.release, after_in_child=lock.release)
+def _compilers_locks() -> Iterator[Any]:
+    yield STARTING
+    if "pgmpy_glc.native.compiler" in sys.modules:
+        from llvmlite.binding import ffi
+        from numba.core.compiler_lock import global_compiler_lock
+
+        yield global_compiler_lock
+        yield getattr(getattr(ffi.lib, "_lock", None), "_lock", None)  # finalizers call LLVM outside any compile
 
 
-def make_forks_safe() -> None:
-    """A fork waits for a compile to end, since new locks would not mend what the compiler had half done."""
-    # Locks are taken last to first. Finalizers call LLVM outside any compile.
-    _fork_outside(getattr(getattr(ffi.lib, "_lock", None), "_lock", None))
-    _fork_outside(global_compiler_lock)
+def _wait_for_the_compiler() -> None:
+    """New locks in the child would not mend what the compiler had half done."""
+    for lock in filter(None, _compilers_locks()):
+        _held.enter_context(lock)
+
+
+def _let_it_go_on() -> None:
+    _held.pop_all().close()
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(before=_wait_for_the_compiler, after_in_parent=_let_it_go_on, after_in_child=_let_it_go_on)

@@ -1,50 +1,126 @@
-"""The decorators through which every kernel is compiled."""
+"""The decorators through which every kernel is compiled. Numba is imported only when the first one is.
 
+A kernel is also plain Python. Small calls run as that, until they have taken as long as the compiler would.
+"""
+
+from __future__ import annotations
+
+import time
 from collections.abc import Callable
-from typing import Any, TypeVar
+from contextvars import ContextVar, copy_context
+from functools import cache, update_wrapper
+from importlib import import_module
+from typing import Any, Generic, ParamSpec, TypeVar, cast
 
 import numpy as np
-from numba import config, njit, version_info
 
+from pgmpy_glc.lazy import cached_property
 from pgmpy_glc.native.compile_time import CLOCK
-from pgmpy_glc.native.disk_cache import DiskCache
-from pgmpy_glc.native.forking import make_forks_safe
-from pgmpy_glc.native.interrupts import safely_interrupted
+from pgmpy_glc.native.forking import STARTING
+from pgmpy_glc.native.signals import signals_held
+from pgmpy_glc.native.source_key import source_key
 
+Arguments = ParamSpec("Arguments")
+Value = TypeVar("Value")
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Numba compiles a subroutine anew for each constant passed to it, unless the constant is wrapped in one of these.
 as_int: Callable[[Any], int] = np.int64  # type: ignore[assignment]
 as_bool: Callable[[Any], bool] = np.bool_  # type: ignore[assignment]
 
-# Callers allocate all arrays, so kernels need no reference counting: `_nrt=False` drops its atomic
-# operations from every inner call and shortens compilation. No fastmath: -inf stands for a zero.
-_OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False, "no_rewrites": True}
-KERNEL_OPTIONS: dict[str, Any] = {**_OPTIONS}
-_SUBROUTINE_OPTIONS: dict[str, Any] = {**_OPTIONS, "no_cpython_wrapper": True}
-
-# `pipeline` was tested with both ends of this range. It has no bounds checks.
-if (0, 62) <= version_info.short <= (0, 68) and not config.BOUNDSCHECK:
-    from pgmpy_glc.native.pipeline import KernelCompiler, SubroutineCompiler
-
-    KERNEL_OPTIONS["pipeline_class"], _SUBROUTINE_OPTIONS["pipeline_class"] = KernelCompiler, SubroutineCompiler
-
-make_forks_safe()
+# Seconds of interpreting that repay starting numba; that repay compiling, which serves later processes too; and
+# that one operation takes.
+_STARTING, _COMPILING, _INTERPRETING = 0.3, 1.0, 5e-7
+_is_interpreting = ContextVar("is_interpreting", default=False)  # then so are the kernels that one calls
 
 
-def kernel(function: Function) -> Function:
-    """Compile a function that Python calls: on first use, and cached on disk where that is possible."""
-    dispatcher = njit(**KERNEL_OPTIONS)(function)
-    dispatcher._cache = DiskCache(function)
-    dispatcher.compile = CLOCK.stopped_during(safely_interrupted(dispatcher))
-    return dispatcher
+@cache
+@CLOCK.stopped_during
+def compiler() -> Any:
+    with signals_held(), STARTING:  # none of this can be done again after an interrupt
+        return import_module("pgmpy_glc.native.compiler")
 
 
-def subroutine(function: Function) -> Function:
-    """Compile a function that only kernels call. Its code is cached as part of theirs."""
-    return njit(**_SUBROUTINE_OPTIONS)(function)
+class Deferred:
+    """A function that Python calls as it is. Compiled code calls what `make` gives instead."""
+
+    def __init__(self, function: Callable[..., Any], make: Callable[[], Any]) -> None:
+        self.function, self._make = function, make
+
+    @cached_property
+    def compiled(self) -> Any:
+        return self._make()
+
+    @property
+    def _numba_type_(self) -> Any:
+        return compiler().type_of(self.compiled)
+
+    def __call__(self, *arguments: Any) -> Any:
+        return self.function(*arguments)
+
+
+class Kernel(Deferred, Generic[Arguments, Value]):
+    """A function that Python calls. It is compiled on first use, and cached on disk where that is possible."""
+
+    interpreted_seconds = 0.0  # of all kernels in this process
+
+    def __init__(self, function: Callable[Arguments, Value]) -> None:
+        key = source_key(function.__module__)  # now, since the files may be replaced while the process runs
+        super().__init__(function, lambda: compiler().as_kernel(function, key))
+        update_wrapper(self, function)
+
+    def __call__(self, *arguments: Arguments.args, **_: Arguments.kwargs) -> Value:
+        return (self.function if _is_interpreting.get() else self.compiled)(*arguments)
+
+    def __reduce__(self) -> str:
+        return self.function.__qualname__
+
+    def _is_worth_compiling(self, operations: float) -> bool:
+        seconds = Kernel.interpreted_seconds + _INTERPRETING * operations
+        if not compiler.cache_info().currsize and seconds < _STARTING:
+            return False
+        return bool(seconds >= _COMPILING or self.compiled.overloads or self._is_on_disk)
+
+    def costing(self, operations: float) -> Callable[Arguments, Value]:
+        """For a call of about so many operations. The function must give the same bits when it is interpreted."""
+        return self.compiled if self._is_worth_compiling(operations) else self._interpret
+
+    def for_one_signature(self) -> Callable[..., Value]:
+        """`costing` and the call in one, for a caller whose arguments always have the same types and layouts.
+
+        They are checked only once, since that takes ten times as long as passing them.
+        """
+        entry_point = None
+
+        def call(operations: float, *arguments: Any) -> Value:
+            nonlocal entry_point
+            if entry_point is None and self._is_worth_compiling(operations):
+                entry_point = self.compiled.compile(tuple(map(self.compiled.typeof_pyval, arguments)))
+            return (entry_point or self._interpret)(*arguments)
+
+        return call
+
+    @cached_property
+    def _is_on_disk(self) -> bool:
+        return self.compiled._cache.has_files()
+
+    @CLOCK.stopped_during
+    def _interpret(self, *arguments: Any) -> Value:
+        start, context = time.perf_counter(), copy_context()
+        context.run(_is_interpreting.set, True)
+        value = context.run(np.errstate(all="ignore")(self.function), *arguments)
+        Kernel.interpreted_seconds += time.perf_counter() - start
+        return value
+
+
+kernel = Kernel
+
+
+def subroutine(function: Function, *, inline: bool = False) -> Function:
+    """A function that only kernels call. Its code is cached as part of theirs."""
+    return cast(Function, Deferred(function, lambda: compiler().as_subroutine(function, inline)))
 
 
 def inlined(function: Function) -> Function:
-    """Compile a small subroutine of a hot loop, where passing the arrays would cost more than the work."""
-    return njit(forceinline=True, **_SUBROUTINE_OPTIONS)(function)
+    """A small subroutine of a hot loop, where passing the arrays would cost more than the work."""
+    return subroutine(function, inline=True)

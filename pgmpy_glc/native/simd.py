@@ -5,15 +5,15 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba import types
 
 from pgmpy_glc.native.arrays import Floats
-from pgmpy_glc.native.vectors import INDEX, VectorType, basics, instruction, larger, smaller
+from pgmpy_glc.native.kinds import Array, Vector
+from pgmpy_glc.native.vectors import INDEX, basics, instruction, larger, smaller
 
 LANES = 8
-Lanes = Any  # in annotations: LANES doubles, which exist only inside compiled code
+Lanes = Any  # in annotations: LANES doubles, which exist only inside kernels
 
-_lanes = VectorType(types.float64, LANES)
+_lanes = Vector(np.float64, LANES)
 load, store, splat, lane, maximum, minimum = basics(_lanes)
 
 
@@ -24,7 +24,13 @@ def aligned_empty(size: int, dtype: type = np.float64) -> Floats:
     return block[start : start + size]
 
 
-@instruction(_lanes, _lanes, _lanes)
+@instruction(_lanes, _lanes, _lanes, _lanes, in_python=lambda total, a, b: total + a * b)
+def add_rounded(builder: Any, total: Any, a: Any, b: Any) -> Any:
+    """`total + a * b`, with the product rounded as it is in Python."""
+    return builder.fadd(total, builder.fmul(a, b))
+
+
+@instruction(_lanes, _lanes, _lanes, in_python=lambda value, other: np.where(value > 0, value, other))
 def positive_or(builder: Any, value: Any, other: Any) -> Any:
     """`value` where it is above zero, else `other`."""
     return builder.select(builder.fcmp_ordered(">", value, ir.Constant(_lanes.llvm, None)), value, other)
@@ -35,7 +41,7 @@ def _places(builder: Any, data: Any, offsets: Any, first: Any) -> list[Any]:
     return [builder.gep(data, [index]) for index in indices]
 
 
-@instruction(_lanes, types.float64[::1], types.int64, types.int64[::1], types.int64)
+@instruction(_lanes, Array(np.float64), np.int64, Array(np.int64), np.int64)
 def gather(builder: Any, data: Any, start: Any, offsets: Any, first: Any) -> Any:
     """`data[start + offsets[first:first + LANES]]`."""
     result = ir.Constant(_lanes.llvm, ir.Undefined)
@@ -44,14 +50,14 @@ def gather(builder: Any, data: Any, start: Any, offsets: Any, first: Any) -> Any
     return result
 
 
-@instruction(types.void, types.float64[::1], types.int64, types.int64[::1], types.int64, _lanes)
+@instruction(None, Array(np.float64), np.int64, Array(np.int64), np.int64, _lanes)
 def scatter(builder: Any, data: Any, start: Any, offsets: Any, first: Any, value: Any) -> None:
     """`data[start + offsets[first:first + LANES]] = value`."""
     for k, place in enumerate(_places(builder, builder.gep(data, [start]), offsets, first)):
         builder.store(builder.extract_element(value, INDEX(k)), place)
 
 
-def _across(combine: Callable[..., Any]) -> Any:
+def _across(combine: Callable[..., Any], combine_arrays: Callable[..., Any]) -> Any:
     """Reduce a vector to one number by folding it in half until one lane is left."""
 
     def build(builder: Any, value: Any) -> Any:
@@ -61,9 +67,14 @@ def _across(combine: Callable[..., Any]) -> Any:
             value = combine(builder, value, builder.shuffle_vector(value, value, swapped))
         return builder.extract_element(value, INDEX(0))
 
-    return instruction(types.float64, _lanes)(build)
+    def fold(value: Floats) -> float:
+        while width := len(value) // 2:
+            value = combine_arrays(value[:width], value[width:])
+        return value[0]
+
+    return instruction(np.float64, _lanes, in_python=fold)(build)
 
 
-largest_lane = _across(larger)
-smallest_lane = _across(smaller)
-sum_of_lanes = _across(ir.IRBuilder.fadd)
+largest_lane = _across(larger, np.maximum)
+smallest_lane = _across(smaller, np.minimum)
+sum_of_lanes = _across(ir.IRBuilder.fadd, np.add)

@@ -7,31 +7,34 @@ import hashlib
 import re
 import sys
 from functools import cache
+from importlib.util import find_spec
+from typing import Any
 
-from numba import config
-
-_IMPORT = re.compile(r"^[ ]*from (pgmpy_glc[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
+_IMPORT = re.compile(r"\nfrom (pgmpy_glc[\w.]*) import (\([^)]*\)|.*)")
+_COMPILER = [f"pgmpy_glc.native.{name}" for name in ("compiler", "pipeline", "vector_types")]  # not imported yet
 KEY_LENGTH = 16
 
 
 @cache
 def _source(module: str) -> tuple[bytes, frozenset[str]]:
-    """A module's file, and the modules of this package that it has imported."""
+    """A digest of a module's file, and the modules of this package that it imports."""
+    if module in _COMPILER:
+        spec: Any = find_spec(module)
+        return hashlib.sha256(spec.loader.get_data(spec.origin)).digest(), frozenset()
     loaded = sys.modules[module]
     data = loaded.__loader__.get_data(loaded.__file__)  # type: ignore[union-attr]
     named = set()
-    for origin, names in _IMPORT.findall(data.decode("utf-8", "replace")):
+    for origin, names in _IMPORT.findall(f"\n{data.decode('utf-8', 'replace')}"):
         named |= {origin, *(f"{origin}.{name}" for name in re.findall(r"\w+", names))}
-    return data, frozenset(name for name in named if name in sys.modules)
+    return hashlib.sha256(data).digest(), frozenset(name for name in named if name in sys.modules)
 
 
 @cache
 def source_key(module: str) -> str:
-    """It changes with the module, with all that it imports from this package, and with numba's bounds checks."""
-    reached, pending = {module}, [module]
+    """It changes with the module, with all that it imports from this package, and with the compiler's settings."""
+    reached, pending = {module, *_COMPILER}, [module]
     while pending:
         fresh = _source(pending.pop())[1] - reached
         reached |= fresh
         pending += fresh
-    digest = hashlib.sha256(b"".join(_source(name)[0] for name in sorted(reached))).hexdigest()[:KEY_LENGTH]
-    return f"{digest}_checked" if config.BOUNDSCHECK else digest
+    return hashlib.sha256(b"".join(_source(name)[0] for name in sorted(reached))).hexdigest()[:KEY_LENGTH]

@@ -1,91 +1,48 @@
-"""SIMD vectors as numba types.
+"""Instructions on SIMD vectors.
 
 Lane loops written with them read like scalar code and always compile to vector instructions; left to the
-auto-vectoriser, such short loops come out scalar. LLVM splits a vector to fit any processor.
+auto-vectoriser, such short loops come out scalar. LLVM splits a vector to fit any processor. In a kernel that is
+interpreted, a vector is a NumPy array.
 """
 
 from __future__ import annotations
 
-import operator
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+import numpy as np
 from llvmlite import ir
-from numba import types
-from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+
+from pgmpy_glc.native.jit import Deferred, compiler
+from pgmpy_glc.native.kinds import Array, Vector
 
 INDEX = ir.IntType(32)
-_OPERATORS = {
-    operator.add: ir.IRBuilder.fadd,
-    operator.iadd: ir.IRBuilder.fadd,
-    operator.sub: ir.IRBuilder.fsub,
-    operator.mul: ir.IRBuilder.fmul,
-    operator.imul: ir.IRBuilder.fmul,
-    operator.truediv: ir.IRBuilder.fdiv,
-}
 
 
-class VectorType(types.Type):
-    """`width` numbers of one floating-point type, which exist only inside compiled code."""
-
-    def __init__(self, number: Any, width: int) -> None:
-        super().__init__(name=f"{number}x{width}")
-        self.number, self.width = number, width
-
-    @property
-    def llvm(self) -> Any:
-        return ir.VectorType(ir.DoubleType() if self.number == types.float64 else ir.FloatType(), self.width)
+def _only_compiled(*_: Any) -> None:
+    raise NotImplementedError("a kernel that uses this instruction cannot be interpreted")
 
 
-@register_model(VectorType)
-class _VectorModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, kind: VectorType) -> None:
-        super().__init__(manager, kind, kind.llvm)
+def instruction(
+    result: Any, *operands: Any, in_python: Callable[..., Any] = _only_compiled
+) -> Callable[[Callable[..., Any]], Any]:
+    """Make `build(builder, *llvm_values)` callable from kernels."""
+    return lambda build: Deferred(in_python, lambda: compiler().as_intrinsic(result, operands, build))
 
 
-def _define_operator(symbol: Callable[..., Any], method: Callable[..., Any]) -> None:
-    @type_callable(symbol)
-    def typer(_: Any) -> Callable[[Any, Any], Any]:
-        return lambda a, b: a if isinstance(a, VectorType) and a == b else None
-
-    @lower_builtin(symbol, VectorType, VectorType)
-    def generate(_context: Any, builder: Any, _signature: Any, operands: Any) -> Any:
-        # "contract" lets a product and a sum fuse into one instruction, and relaxes nothing else.
-        return method(builder, *operands, flags=["contract"])
-
-
-for _symbol, _method in _OPERATORS.items():
-    _define_operator(_symbol, _method)
-
-
-def instruction(result: Any, *operands: Any) -> Callable[[Callable[..., Any]], Any]:
-    """Make `build(builder, *llvm_values)` callable from kernels. An array operand arrives as its data pointer."""
-
-    def decorate(build: Callable[..., Any]) -> Any:
-        def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-            values = [
-                context.make_array(kind)(context, builder, value).data if isinstance(kind, types.Array) else value
-                for kind, value in zip(signature.args, arguments, strict=True)
-            ]
-            built = build(builder, *values)
-            return context.get_dummy_value() if result is types.void else built
-
-        typed = result(*operands), generate
-        # Numba reads the number of arguments from the typing function's own signature.
-        typers = (
-            lambda _, a: typed,
-            lambda _, a, b: typed,
-            lambda _, a, b, c: typed,
-            lambda _, a, b, c, d: typed,
-            lambda _, a, b, c, d, e: typed,
-        )
-        return intrinsic(typers[len(operands) - 1])
-
-    return decorate
+def call_llvm(builder: Any, result: Any, name: str, *operands: Any) -> Any:
+    """Call one of LLVM's own intrinsics."""
+    signature, name = ir.FunctionType(result, [operand.type for operand in operands]), f"llvm.{name}"
+    return builder.call(builder.module.globals.get(name) or ir.Function(builder.module, signature, name), operands)
 
 
 def pointer_to(builder: Any, vector: Any, data: Any, index: Any) -> Any:
     return builder.bitcast(builder.gep(data, [index]), vector.as_pointer())
+
+
+def broadcast(builder: Any, value: Any, width: int) -> Any:
+    first = builder.insert_element(ir.Constant(ir.VectorType(value.type, width), ir.Undefined), value, INDEX(0))
+    return builder.shuffle_vector(first, first, ir.Constant(ir.VectorType(INDEX, width), None))
 
 
 def larger(builder: Any, a: Any, b: Any) -> Any:
@@ -105,24 +62,26 @@ class Basics(NamedTuple):
     minimum: Any
 
 
-def basics(kind: VectorType) -> Basics:
-    vector, array = kind.llvm, kind.number[::1]
+def basics(kind: Vector) -> Basics:
+    vector, array, width = kind.llvm, Array(kind.number), kind.width
 
+    @instruction(kind, array, np.int64, in_python=lambda data, index: data[index : index + width].copy())
     def load(builder: Any, data: Any, index: Any) -> Any:
         return builder.load(pointer_to(builder, vector, data, index), align=4)
 
+    @instruction(None, array, np.int64, kind, in_python=lambda data, at, new: np.copyto(data[at : at + width], new))
     def store(builder: Any, data: Any, index: Any, value: Any) -> Any:
         return builder.store(value, pointer_to(builder, vector, data, index), align=4)
 
+    @instruction(kind, kind.number, in_python=lambda value: np.array([value] * width, kind.number))
     def splat(builder: Any, value: Any) -> Any:
-        first = builder.insert_element(ir.Constant(vector, ir.Undefined), value, INDEX(0))
-        return builder.shuffle_vector(first, first, ir.Constant(ir.VectorType(INDEX, kind.width), None))
+        return broadcast(builder, value, width)
 
     return Basics(
-        instruction(kind, array, types.int64)(load),
-        instruction(types.void, array, types.int64, kind)(store),
-        instruction(kind, kind.number)(splat),
-        instruction(kind.number, kind, types.int64)(ir.IRBuilder.extract_element),
-        instruction(kind, kind, kind)(larger),
-        instruction(kind, kind, kind)(smaller),
+        load,
+        store,
+        splat,
+        instruction(kind.number, kind, np.int64)(ir.IRBuilder.extract_element),
+        instruction(kind, kind, kind, in_python=np.maximum)(larger),
+        instruction(kind, kind, kind, in_python=np.minimum)(smaller),
     )

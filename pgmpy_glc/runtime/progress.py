@@ -2,22 +2,12 @@
 
 from __future__ import annotations
 
-import sys
-
 from tqdm import tqdm
 
 from pgmpy_glc.runtime.clock import now
+from pgmpy_glc.terminal import is_watched
 
 _DELAY = 2.0
-
-
-def is_watched() -> bool:
-    """Whether standard error is a terminal or a notebook. In a log file, every update of a bar would stay."""
-    stream = sys.stderr
-    if type(stream).__module__.partition(".")[0] in ("ipykernel", "marimo"):
-        return True
-    shell = getattr(sys.modules.get("IPython"), "get_ipython", lambda: None)()
-    return hasattr(shell, "kernel") or (hasattr(stream, "isatty") and stream.isatty())
 
 
 class Progress:

@@ -22,8 +22,8 @@ from pgmpy_glc.methods.glc.cavities.clamped_graph import Schedule, lay_out
 from pgmpy_glc.methods.glc.cavities.clamping import Clamper, plain_tables
 from pgmpy_glc.model.factor_model import FactorModel
 from pgmpy_glc.native.arrays import Ragged, ints
+from pgmpy_glc.native.compiler import KERNEL_OPTIONS
 from pgmpy_glc.native.heap import Heap, pop, push
-from pgmpy_glc.native.jit import KERNEL_OPTIONS
 from pgmpy_glc.native.simd import LANES
 from pgmpy_glc.runtime import anderson
 from pgmpy_glc.runtime.clock import Deadline
@@ -88,7 +88,7 @@ def test_clamped_lanes_survive_underflow_and_zeros():
 def test_lane_loops_are_vectorised(kernel):
     _, _, plain, pieces, clamper = one_piece(on_graph(nx.cycle_graph(4), cards=(2,)), [0])
     lay_out(plain, pieces.members.items, ints([0]), clamper.piece)
-    fresh = njit(**KERNEL_OPTIONS)(kernel.py_func)  # cached code cannot be inspected
+    fresh = njit(**KERNEL_OPTIONS)(kernel.function)  # cached code cannot be inspected
     fresh(plain, clamper.piece, 0, 2, SCHEDULE, clamper.work, np.zeros(LANES))
     functions = re.findall(r"^define .*?^}", fresh.inspect_llvm(fresh.signatures[0]), re.DOTALL | re.MULTILINE)
     code = "".join(f for f in functions if "_sweep" in f.partition("(")[0]) or "".join(functions)

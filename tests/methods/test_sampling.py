@@ -26,7 +26,7 @@ from pgmpy_glc.methods.sampling.learning import Learner
 from pgmpy_glc.methods.sampling.method import Gibbs, Tempering
 from pgmpy_glc.methods.sampling.moves import Moves, narrow_block, swaps
 from pgmpy_glc.model.factor_model import FactorModel
-from pgmpy_glc.native.jit import KERNEL_OPTIONS
+from pgmpy_glc.native.compiler import KERNEL_OPTIONS
 from pgmpy_glc.runtime import job
 from pgmpy_glc.runtime.job import Job
 from pgmpy_glc.strategy.simplify.conditioning import conditioned

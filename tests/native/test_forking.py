@@ -12,7 +12,8 @@ from numba.core.compiler_lock import global_compiler_lock
 
 from pgmpy_glc.model.factor_model import FactorModel
 from pgmpy_glc.native.compile_time import CLOCK
-from pgmpy_glc.native.jit import kernel
+from pgmpy_glc.native.forking import STARTING
+from pgmpy_glc.native.jit import compiler, kernel
 
 pytestmark = [
     pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork"),
@@ -63,6 +64,7 @@ def child():
     ("work", "fork_waits"),
     [
         pytest.param(compiling, True, id="compiling"),
+        pytest.param(holding(lambda: STARTING), True, id="starting numba"),
         pytest.param(holding(lambda: global_compiler_lock), True, id="numba's lock"),
         pytest.param(holding(lambda: ffi.lib._lock), True, id="LLVM's lock"),
         pytest.param(holding(lambda: CLOCK._lock), False, id="the clock's lock"),
@@ -72,6 +74,7 @@ def child():
 )
 def test_the_child_can_compile_and_tell_the_time(monkeypatch, tmp_path, work, fork_waits):
     monkeypatch.setattr("numba.config.CACHE_DIR", str(tmp_path))
+    compiler()
     paused, forked = threading.Event(), threading.Event()
 
     def pause():

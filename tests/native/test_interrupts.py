@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 from numba.core import event
 
-from pgmpy_glc.native.jit import kernel
+from pgmpy_glc.native.jit import compiler, kernel
 
 PROGRAM = """
 import signal, sys
@@ -21,6 +21,7 @@ def interrupt_after_the_first_registration(frame, event, _):
 
 def load():
     import tiny
+    tiny.double.compiled
 
 def call():
     import tiny
@@ -69,11 +70,12 @@ def test_a_signal_waits_for_a_safe_point(monkeypatch, tmp_path, number, handler,
             pass
 
     double, before = kernel(lambda x: 2 * x), signal.signal(number, handler)
+    compiler()
     try:
         with event.install_listener("numba:llvm_lock", Signal()), pytest.raises(error):
             double(1)
         assert signal.getsignal(number) is handler
     finally:
         signal.signal(number, before)
-    assert (went_on, bool(double.signatures)) == ([True], finishes)
+    assert (went_on, bool(double.compiled.signatures)) == ([True], finishes)
     assert double(21) == 42

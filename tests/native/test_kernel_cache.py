@@ -53,7 +53,7 @@ class Site:
         self._monkeypatch.setitem(sys.modules, "tiny", module)
         spec.loader.exec_module(module)
         assert module.double(x) == 2 * x
-        return bool(module.double.stats.cache_hits)
+        return bool(module.double.compiled.stats.cache_hits)
 
     def files(self, name=""):
         return {path for path in (self.root / name).rglob("*") if path.is_file()} - {self.module}

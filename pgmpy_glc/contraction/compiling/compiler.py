@@ -19,7 +19,7 @@ from pgmpy_glc.native.arrays import Flags, Ints, Ragged, offsets
 from pgmpy_glc.runtime.job import CALL_COST, Job, batches
 
 _MAX_POOL = 2**30
-_EMIT_COST = 100  # per request and table of its contraction
+EMIT_COST = 100  # per request and table of its contraction
 
 
 class Oversized(TooLarge):
@@ -68,11 +68,11 @@ def compile_program(
     room = 4 * len(contractions.members.items) + 16 * len(requests.phase) + 4096
     out = records.Emitted.sized(n_factors, contractions.members.n_rows, len(requests.phase), room)
     work = records.Workspace.sized(len(factors.cards), n_factors, n_leaves, room)
-    for start, stop in batches(_EMIT_COST * contractions.members.lengths * (4.0 + np.diff(requests.ptr)), CALL_COST):
+    efforts = EMIT_COST * contractions.members.lengths * (4.0 + np.diff(requests.ptr))
+    for start, stop in batches(efforts, CALL_COST):
         job.deadline.check()
-        while (
-            start := emit_steps(factors, contractions, trees.merges, requests, settings, out, work, (start, stop))
-        ) < stop:
+        emit = emit_steps.costing(efforts[start:stop].sum())
+        while (start := emit(factors, contractions, trees.merges, requests, settings, out, work, (start, stop))) < stop:
             job.deadline.check()
             if out.patterns.pool[0] > _MAX_POOL:
                 raise TooLarge("indexing the work", (), out.patterns.pool[0], "use smaller regions")

@@ -14,7 +14,7 @@ from pgmpy_glc.runtime.job import CALL_COST, batches
 
 MIN_DEGREE, BALANCED, FRONT = 0.0, 0.5, 1.1  # values of the greedy search's inertia
 ROTATION_COST = 60  # operations that take as long as one step of the annealing
-_GREEDY_COST = 1000.0  # per table
+GREEDY_COST = 1000.0  # per table
 _AFFORDABLE = 1e8
 _WITHIN_REACH = 10  # how much of its cost a short annealing may take off a tree
 _TOLERANCES = -np.log((np.arange(1021) * 397 % 1021 + 0.5) / 1021)  # quantiles of the exponential law, shuffled
@@ -35,10 +35,11 @@ def _unfilled(members: Ragged) -> Trees:
 def greedy(factors: Factors, contractions: Contractions, deadline: Deadline, inertia: float = BALANCED) -> Trees:
     (members, keep), scratch = contractions, scratch_for(factors, contractions)
     trees = _unfilled(members)
-    for start, stop in batches(_GREEDY_COST * members.lengths, CALL_COST):
+    for start, stop in batches(GREEDY_COST * members.lengths, CALL_COST):
         deadline.check()
         some = Contractions(Ragged(members.ptr[start : stop + 1], members.items), Ragged(keep.ptr[start:], keep.items))
-        greedy_trees(factors, some, inertia, Trees(trees.merges, trees.cost[start:], trees.width[start:]), scratch)
+        search = greedy_trees.costing(GREEDY_COST * (members.ptr[stop] - members.ptr[start]))
+        search(factors, some, inertia, Trees(trees.merges, trees.cost[start:], trees.width[start:]), scratch)
     return trees
 
 

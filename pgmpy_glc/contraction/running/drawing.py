@@ -19,6 +19,7 @@ from pgmpy_glc.native.jit import kernel
 _LONG_SUM = 64  # terms; for a longer sum, samples are sorted so that each entry's terms are gone through once
 _CELLS = 2**21  # picks that are held at a time, unless so few samples would go through long sums too often
 _LEAST_SAMPLES = 4096
+_PICKING_COST = 20  # per step and sample
 
 
 @kernel
@@ -91,6 +92,7 @@ class Drawer:
                 uniforms, order = rng.random((stop - start, picks.shape[1])), np.arange(picks.shape[1])
                 if self._is_long[start]:
                     order = np.lexsort((uniforms[0], picks[self._slots[start, OUT]]))
-                _pick_terms(self._operations, self._slots, (start, stop), memory, in_logs, order, uniforms, picks)
+                pick = _pick_terms.costing(_PICKING_COST * len(self._slots) * n_samples)
+                pick(self._operations, self._slots, (start, stop), memory, in_logs, order, uniforms, picks)
             states[:, first : first + at_once] = picks[self._rows] // self._strides % self._cards
         return states.T

@@ -20,6 +20,7 @@ from pgmpy_glc.native.jit import inlined, kernel
 from pgmpy_glc.native.simd import (
     LANES,
     Lanes,
+    add_rounded,
     largest_lane,
     load,
     maximum,
@@ -96,7 +97,7 @@ def _add_lanes(total: float, lanes: Lanes) -> float:
     return sum_of_lanes(lanes) + total
 
 
-_contract_scalars, _contract_runs = step_loops("sum", 0.0, _times, add_term, add_term, _add_lanes)
+_contract_scalars, _contract_runs = step_loops("sum", 0.0, _times, add_term, add_rounded, _add_lanes)
 
 
 @inlined

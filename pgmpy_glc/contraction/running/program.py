@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import chain, pairwise
+from typing import Any
 
 import numpy as np
 
@@ -17,6 +17,7 @@ from pgmpy_glc.lazy import cached_property
 from pgmpy_glc.model.factor_model import safe_log
 from pgmpy_glc.model.flat import Factors
 from pgmpy_glc.native.arrays import Floats, Ints, ints, spans
+from pgmpy_glc.native.jit import Kernel
 from pgmpy_glc.native.simd import aligned_empty
 from pgmpy_glc.runtime.clock import Deadline
 from pgmpy_glc.runtime.job import CALL_COST, batches
@@ -24,8 +25,9 @@ from pgmpy_glc.runtime.memory import out_of_memory
 
 STEP_COST = 25  # operations that take as long as starting a step
 LOG_SLOWDOWN = 15
+LOADING_COST = 5  # per entry
 _WORTH_MATRICES = 1e6  # operations; for fewer, a new user would wait longer for the kernel than it can ever save
-_KERNELS: dict[int, Callable[..., bool | None]] = {SUMS: contract, LOG_SUMS: contract_logs, MAXIMA: contract_max}
+_KERNELS: dict[int, Kernel[..., Any]] = {SUMS: contract, LOG_SUMS: contract_logs, MAXIMA: contract_max}
 
 
 class Underflow(Exception):
@@ -54,7 +56,7 @@ class Pass:
                 view = view or MatrixView.empty()
                 is_safe = contract_matrices(self.operations, start, stop, memory, arithmetic, view)
             else:
-                is_safe = _KERNELS[arithmetic](self.operations, start, stop, memory) is not False
+                is_safe = _KERNELS[arithmetic].costing(self.cost)(self.operations, start, stop, memory) is not False
             if not is_safe:
                 raise Underflow
 
@@ -109,7 +111,9 @@ class Program:
         """Put the tables into memory. `states` fixes the variables that had one state when this was compiled."""
         memory[ONE_ADDRESS - 1 : ONE_ADDRESS + 1] = 0.0, 0.0 if in_logs else 1.0
         states = np.full(len(factors.cards), -1) if states is None else states
-        if not load_tables(factors, self.factor_address, states, in_logs, memory):
+        if not load_tables.costing(LOADING_COST * len(factors.log_values))(
+            factors, self.factor_address, states, in_logs, memory
+        ):
             raise Underflow
 
     def read(self, memory: Floats, in_logs: bool) -> Floats:
@@ -126,7 +130,9 @@ class Program:
 
     def rerun(self, factors: Factors, arithmetic: int, deadline: Deadline, states: Ints, memory: Floats) -> Floats:
         """`run` for other `states`, keeping from the last run what does not depend on them."""
-        if not load_tables(factors, self.changing_address, states, arithmetic != SUMS, memory):
+        if not load_tables.costing(LOADING_COST * len(factors.log_values))(
+            factors, self.changing_address, states, arithmetic != SUMS, memory
+        ):
             raise Underflow
         for each in self.passes[1:]:
             each.run(memory, arithmetic, deadline)
@@ -148,7 +154,7 @@ class Program:
         scales = np.concatenate([*borrowed, [ONE_ADDRESS - 1]])
         kept, memory[self.result_address - 1] = memory[scales], 0
         for each in reversed(self.passes):
-            trace_maximum(each.operations, memory)
+            trace_maximum.costing(each.cost)(each.operations, memory)
         entries = ints(np.where(self.factor_address < 0, -1, memory[self.factor_address.clip(1) - 1]))
         memory[scales] = kept  # for `rerun`
         return entries

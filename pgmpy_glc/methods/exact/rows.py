@@ -79,7 +79,7 @@ class RowsProgram(NamedTuple):
                 continue
             some = slice(done + 1, done + step)
             changing = program.passes[1].operations, program.changing_address
-            count = _rerun_rows(
+            count = _rerun_rows.costing(self.cost * len(self.rows))(
                 factors, *changing, self.inputs, rows[some], states, memory, np.append(entries, scales), values[some]
             )
             found, done = slice(done + 1, done + 1 + count), done + 1 + count

@@ -6,17 +6,17 @@ import math
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
-from numba import types
-from numba.core import cgutils
-from numba.core.registry import cpu_target
 
-from pgmpy_glc.native.vectors import INDEX, VectorType, basics, instruction, larger, pointer_to, smaller
+from pgmpy_glc.native.jit import compiler
+from pgmpy_glc.native.kinds import Array, Vector
+from pgmpy_glc.native.vectors import INDEX, basics, call_llvm, instruction, larger, pointer_to, smaller
 
 WIDTH = 16
 Replicas = Any  # in annotations
 
-_kind = VectorType(types.float32, WIDTH)
+_kind = Vector(np.float32, WIDTH)
 _FLOATS, _INTS, _DOUBLES = _kind.llvm, ir.VectorType(INDEX, WIDTH), ir.VectorType(ir.DoubleType(), WIDTH)
 _EXP_RANGE = 60.0  # beyond it nothing is ever drawn, and within it no product is denormal
 _ROOT_OF_HALF = 0x3F3504F3  # its bits
@@ -62,7 +62,7 @@ def log(builder: Any, x: Any) -> Any:
     return builder.fadd(builder.fmul(builder.sitofp(exponent, _FLOATS), _floats(math.log(2))), builder.fmul(t, series))
 
 
-@instruction(_kind, types.uint32[::1])
+@instruction(_kind, Array(np.uint32))
 def uniform(builder: Any, state: Any) -> Any:
     """Random numbers strictly between 0 and 1, by Blackman and Vigna's xoshiro128+. `state` holds four vectors."""
     places = [pointer_to(builder, _INTS, state, ir.IntType(64)(WIDTH * k)) for k in range(4)]
@@ -83,11 +83,6 @@ def _per_lane(builder: Any, indices: Any, entry: Callable[[Any], Any]) -> Any:
     return result
 
 
-def _native(builder: Any, name: str, *operands: Any) -> Any:
-    signature = ir.FunctionType(operands[0].type, [operand.type for operand in operands])
-    return builder.call(cgutils.get_or_insert_function(builder.module, signature, f"llvm.x86.{name}"), operands)
-
-
 def _part(builder: Any, first: Any, second: Any, start: int, size: int) -> Any:
     return builder.shuffle_vector(first, second, ir.Constant(ir.VectorType(INDEX, size), [*range(start, start + size)]))
 
@@ -96,7 +91,7 @@ def _permuted_in_eights(builder: Any, table: Any, indices: Any) -> Any:
     low, high = (_part(builder, table, table, start, 8) for start in (0, 8))
     halves = [_part(builder, indices, indices, start, 8) for start in (0, 8)]
     of_low, of_high = (
-        _part(builder, *(_native(builder, "avx2.permps", own, half) for half in halves), 0, WIDTH)  # type: ignore[call-arg]
+        _part(builder, *(call_llvm(builder, own.type, "x86.avx2.permps", own, half) for half in halves), 0, WIDTH)  # type: ignore[call-arg]
         for own in (low, high)
     )
     return builder.select(builder.icmp_signed("<", indices, _ints(8)), of_low, of_high)
@@ -104,10 +99,9 @@ def _permuted_in_eights(builder: Any, table: Any, indices: Any) -> Any:
 
 def _permuted(builder: Any, table: Any, indices: Any) -> Any:
     """LLVM does not find these instructions by itself once it has moved the indices out of a loop."""
-    features = cpu_target.target_context.codegen().magic_tuple()[2].split(",")
-    if "+avx512f" in features:
-        return _native(builder, "avx512.permvar.sf.512", table, indices)
-    if "+avx2" in features:
+    if compiler().has_feature("avx512f"):
+        return call_llvm(builder, _FLOATS, "x86.avx512.permvar.sf.512", table, indices)
+    if compiler().has_feature("avx2"):
         return _permuted_in_eights(builder, table, indices)
     return _per_lane(builder, indices, lambda index: builder.extract_element(table, index))
 
@@ -118,21 +112,21 @@ def permute(builder: Any, table: Any, indices: Any) -> Any:
     return _permuted(builder, table, builder.and_(builder.fptosi(indices, _INTS), _ints(WIDTH - 1)))
 
 
-@instruction(_kind, types.float32[::1], types.int64, _kind)
+@instruction(_kind, Array(np.float32), np.int64, _kind)
 def gather(builder: Any, data: Any, start: Any, indices: Any) -> Any:
     """`data[start + indices]`."""
     table, indices = builder.gep(data, [start]), builder.fptosi(indices, _INTS)
     return _per_lane(builder, indices, lambda index: builder.load(builder.gep(table, [index])))
 
 
-@instruction(types.void, types.float64[::1], types.int64, _kind)
+@instruction(None, Array(np.float64), np.int64, _kind)
 def add_to(builder: Any, data: Any, index: Any, value: Any) -> Any:
     """`data[index:index + WIDTH] += value`, in double precision."""
     place = pointer_to(builder, _DOUBLES, data, index)
     return builder.store(builder.fadd(builder.load(place, align=8), builder.fpext(value, _DOUBLES)), place, align=8)
 
 
-@instruction(_kind, types.float64[::1], types.int64)
+@instruction(_kind, Array(np.float64), np.int64)
 def load_sums(builder: Any, data: Any, index: Any) -> Any:
     """What `add_to` has added up, in single precision."""
     return builder.fptrunc(builder.load(pointer_to(builder, _DOUBLES, data, index), align=8), _FLOATS)

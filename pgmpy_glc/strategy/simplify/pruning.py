@@ -59,7 +59,7 @@ def _without_barren(model: FactorModel, needed: Flags, tolerance: float) -> Prun
     kept, degree, n = np.ones(model.n_factors, np.bool_), model.graph.edges.lengths, model.n_variables
     peeled, summed, is_conditional = np.empty(n, np.int64), np.zeros(n, np.bool_), ~kept
     is_conditional[list(model.gates)] = [gate.is_conditional for gate in model.gates.values()]
-    count, log_constant, slack = peel_barren(
+    count, log_constant, slack = peel_barren.costing(model.scanning_cost)(
         model.stored,
         model.graph,
         model.strides,
@@ -76,6 +76,11 @@ def _without_barren(model: FactorModel, needed: Flags, tolerance: float) -> Prun
     fertile = model.selected(factors).extended(Ragged.singletons(bare), np.zeros(model.cards[bare].sum()))
     hosts = inverse(factors, model.n_factors)
     return Pruned(model, *fertile.compacted(), hosts, log_constant, slack=slack, peeled=peeled[:count])
+
+
+def barren_edges(model: FactorModel, *, exactly: bool) -> Ints:
+    """From each factor that is barren if nothing is asked, to the variable that it is summed over."""
+    return _without_barren(model, np.zeros(model.n_variables, np.bool_), _EXACTLY if exactly else _NEARLY).peeled
 
 
 def ancestors_of(model: FactorModel, wanted: Ints) -> Pruned:
