@@ -32,6 +32,7 @@ from pgmpy_glc.strategy.base import Case, Strategy
 from pgmpy_glc.strategy.budget import Budget, working_seconds
 from pgmpy_glc.strategy.default import OnlyExact
 from pgmpy_glc.strategy.plan import Plan
+from pgmpy_glc.strategy.prepared import PreparedModel
 from pgmpy_glc.strategy.questions.factors import factor_joints
 from pgmpy_glc.strategy.questions.joint import joint_of
 from pgmpy_glc.strategy.questions.maximum.explanations import explain
@@ -39,6 +40,7 @@ from pgmpy_glc.strategy.questions.maximum.routes import most_probable
 from pgmpy_glc.strategy.questions.partition import guaranteed_bounds, partition
 from pgmpy_glc.strategy.questions.rows import RowContradiction, Rows, row_marginals, row_partitions
 from pgmpy_glc.strategy.questions.samples import draw_samples
+from pgmpy_glc.terminal import COMPILING
 
 NamedEvidence = Mapping[Hashable, Any] | None
 Variables = Iterable[Hashable] | None
@@ -152,6 +154,7 @@ class Solver:
 
     @contextmanager
     def _asking(self, given: Given) -> Iterator[tuple[Case, Job]]:
+        COMPILING.is_wanted = given.show_progress
         job = Job(
             **self.limits, deadline=Deadline(self._seconds), progress=Progress(given.show_progress), plans=self._plans
         )
@@ -169,17 +172,43 @@ class Solver:
         finally:
             job.progress.close()
 
+    def _prepared(self, given: Given) -> PreparedModel | None:
+        """If this query may take the short way."""
+        COMPILING.is_wanted = given.show_progress
+        if given.do is not None or len(given.likelihoods[0]) or not self._may_prepare:
+            return None
+        return self._answers.peek((self._options, PreparedModel)) or self._answers.get(
+            (self._options, PreparedModel),
+            lambda: PreparedModel(self.model, self.budget.exact, self.limits["max_table_size"]),
+            lambda _: 4 * self.model.nbytes,
+        )
+
+    @cached_property
+    def _may_prepare(self) -> bool:
+        return self.strategy.may_be_exact and PreparedModel.suits(self.model)
+
+    def _wanted(self, variables: Iterable[Hashable], given: Given) -> tuple[Ints, dict[int, int]]:
+        """Also returns the evidence."""
+        evidence = self.catalog.evidence(given.evidence)
+        fixed = evidence if given.do is None else {**evidence, **self._intervened(given.do)[1]}
+        return query_variables(self.catalog, variables, fixed), evidence
+
     def joint(self, variables: Iterable[Hashable], given: Given) -> tuple[list[int], Floats]:
         """The variables' numbers, and a table with an axis for each."""
+        (wanted, evidence), prepared = self._wanted(variables, given), self._prepared(given)
+        if prepared and (tables := prepared.posteriors(evidence, [ascending := sorted(numbers := wanted.tolist())])):
+            table = tables[0].reshape([len(self.catalog.states[variable]) for variable in ascending])
+            return numbers, np.ascontiguousarray(table.transpose(list(map(ascending.index, numbers))))
         with self._asking(given) as (case, job), reporting.advising_on_joints(variables):
-            wanted = query_variables(self.catalog, variables, case.evidence)
             log_table, diagnostics, _ = joint_of(self.strategy, case, wanted, job)
         self._warn(diagnostics, measure=reporting.OF_JOINT if len(wanted) > 1 else reporting.OF_MARGINALS)
         return wanted.tolist(), np.exp(log_table, order="C")
 
     def marginals(self, variables: Iterable[Hashable], given: Given) -> dict[int, Floats]:
+        (wanted, evidence), prepared = self._wanted(variables, given), self._prepared(given)
+        if prepared and (tables := prepared.posteriors(evidence, wanted[:, None].tolist())):
+            return dict(zip(wanted.tolist(), tables, strict=True))
         with self._asking(given) as (case, job):
-            wanted = query_variables(self.catalog, variables, case.evidence)
             answer = self.strategy.marginals(case, job, wanted)
         self._warn(answer.diagnostics_for(wanted))
         return {variable: np.exp(answer.log_marginal(variable)) for variable in wanted.tolist()}

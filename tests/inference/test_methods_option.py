@@ -61,7 +61,7 @@ def test_exact_inference_by_name_is_refused_where_it_is_hopeless():
     "query", [lambda engine: engine.query([0, 30, 63]).values, lambda engine: engine.log_partition()]
 )
 @pytest.mark.parametrize("looks", [1, 10, 20, 40, 1000])
-def test_exact_inference_by_name_is_exact_or_an_error_whenever_time_runs_out(monkeypatch, query, looks):
+def test_exact_inference_by_name_is_exact_or_an_error_whenever_time_runs_out(monkeypatch, usual_way, query, looks):
     """The clock is simulated: each look at it takes a second."""
     model, ticks = ising_grid(8), itertools.count()
     monkeypatch.setattr("pgmpy_glc.runtime.clock.now", lambda: next(ticks))

@@ -14,12 +14,14 @@ from oracles import assert_close, values
 from pgmpy.factors.discrete import DiscreteFactor
 
 from pgmpy_glc import GLCInference, LoopyBPInference
+from pgmpy_glc.contraction.compiling.workbench import Workbench
 from pgmpy_glc.datasets import ising_grid
 from pgmpy_glc.methods.bp.beliefs import MessagePassing
 from pgmpy_glc.model import factor_model
 from pgmpy_glc.runtime import clock
 from pgmpy_glc.runtime.cache import Cache
 from pgmpy_glc.strategy.default import Default
+from pgmpy_glc.strategy.prepared import PreparedModel
 
 
 @pytest.fixture
@@ -81,9 +83,10 @@ def test_the_cache_weighs_all_that_it_keeps(how):
 
 
 @pytest.mark.skipif("fork" not in multiprocessing.get_all_start_methods(), reason="needs fork")
-@pytest.mark.parametrize(("owner", "name"), [(Default, "_solve"), (factor_model, "Incidence")])
+@pytest.mark.parametrize(("owner", "name"), [(Default, "_solve"), (factor_model, "Incidence"), (Workbench, "run")])
 def test_a_child_forked_during_a_query_answers_it(monkeypatch, owner, name):
     model, function = spin_glass(nx.petersen_graph()), getattr(owner, name)
+    monkeypatch.setattr(PreparedModel, "suits", lambda _: owner is Workbench)
     truth, engine = GLCInference(model).query([0]).values, GLCInference(model)
     inside, forked = threading.Event(), threading.Event()
 

@@ -221,7 +221,7 @@ def test_plan_runs_nothing_and_prints_its_cost(monkeypatch):
     )
 
 
-def test_repeated_queries_reuse_work(alarm, monkeypatch):
+def test_repeated_queries_reuse_work(alarm, usual_way, monkeypatch):
     calls = []
     for module, name in ((exact, "sum_over_cutset"), (components, "compile_over_cutset")):
         original = getattr(module, name)
