@@ -74,7 +74,7 @@ class Diagnostics:
     def of_run(run: Run, exact_if_converged: bool) -> Diagnostics:
         notes = (f"Sweeps were damped by {run.damping}.",) if run.damping else ()
         exact = exact_if_converged and run.converged
-        diagnostics = Diagnostics(run.label, exact, tuple(run.residuals), min(run.residuals, default=1.0), notes=notes)
+        diagnostics = Diagnostics(run.label, exact, tuple(run.residuals), run.residual, notes=notes)
         cause = "ran into the time limit" if run.timed_out else "did not settle"
         return (
             diagnostics

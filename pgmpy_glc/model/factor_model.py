@@ -47,8 +47,9 @@ def digest(*arrays: np.ndarray) -> bytes:
 class FactorModel:
     """Immutable. Tables are stored as logarithms, so that no product of them leaves the range of a float.
 
-    The tables lie in `store`: end to end, or else each from its entry in `starts`, which several may share. A factor
-    that is among the `gates` has no table. Solvers expect every variable to be in some factor.
+    The tables lie in `store`: end to end, or else each from its entry in `starts`, which several may share if they
+    have as many entries and as long a first axis. A factor that is among the `gates` has no table. Solvers expect every
+    variable to be in some factor.
     """
 
     def __init__(
@@ -138,13 +139,15 @@ class FactorModel:
         return digest(self.cards, *self.scopes)
 
     @cached_property
+    def n_zeros(self) -> Ints:
+        """In each factor's table."""
+        zeros = np.flatnonzero(self.store == -np.inf)
+        return zeros.searchsorted(self.starts + self.sizes) - zeros.searchsorted(self.starts)
+
+    @cached_property
     def has_zeros(self) -> bool:
         """Gates count as having some."""
-        zeros = np.isneginf(self.store)
-        if self.shared_starts is not None and zeros.any():
-            before = offsets(zeros)
-            zeros = before[self.starts + self.sizes] > before[self.starts]
-        return bool(self.gates or zeros.any())
+        return bool(self.gates or (self.store.min(initial=0.0) == -np.inf and self.n_zeros.any()))
 
     def log_table(self, factor: int) -> Floats:
         if factor in self.gates:
@@ -166,7 +169,8 @@ class FactorModel:
         return self.table_ptr[:-1] + ints(self.scopes.sums(self.strides * states[self.scopes.items]))
 
     def log_weight(self, states: Ints) -> float:
-        return float(self.log_values[self.entries(states)].sum())
+        """Under the tables alone."""
+        return float(self.store[(self.entries(states) - self.table_ptr[:-1] + self.starts)[self.sizes > 0]].sum())
 
     def best_states(self, scores: Floats) -> Ints:
         """Each variable's first state with the highest score."""
@@ -256,6 +260,11 @@ class FactorModel:
     @cached_property
     def _all_components(self) -> tuple[Ints, Ints]:
         return self._labelled(np.full(self.n_variables, -1))
+
+    @property
+    def is_forest(self) -> bool:
+        n_components = self.components()[0].max(initial=-1) + 1
+        return bool(len(self.scopes.items) == self.n_variables + self.n_factors - n_components)
 
     def _labelled(self, labels: Ints) -> tuple[Ints, Ints]:
         order = np.empty(np.count_nonzero(labels == -1), np.int64)

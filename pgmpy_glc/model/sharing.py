@@ -19,10 +19,11 @@ def with_shared_tables(model: FactorModel) -> FactorModel:
     ptr, sizes, bits = model.table_ptr, model.sizes, model.log_values.view(np.int64)
     if ptr[-1] < _FEW_ENTRIES or not _halves(model, np.unique(bits[ptr[:-1]], return_index=True)[1]):
         return model
+    shapes = sizes << 31 | np.append(model.cards[model.scopes.items], 1)[model.scopes.ptr[:-1]]
     weights = np.random.default_rng(0).integers(2**62, size=sizes.max()) * 2 + 1
-    hashes = np.add.reduceat((bits ^ (bits >> 31)) * weights[spans(0 * sizes, sizes)], ptr[:-1]) + sizes
+    hashes = np.add.reduceat((bits ^ (bits >> 31)) * weights[spans(0 * sizes, sizes)], ptr[:-1]) + shapes
     _, distinct, which = np.unique(hashes, return_index=True, return_inverse=True)
-    if not _halves(model, distinct) or (sizes[distinct][which] != sizes).any():
+    if not _halves(model, distinct) or (shapes[distinct][which] != shapes).any():
         return model
     store, starts = model.selected(distinct).log_values, offsets(sizes[distinct])[which]
     is_right = np.array_equal(store[spans(starts, sizes)], model.log_values)  # two tables may have one hash

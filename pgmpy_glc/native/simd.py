@@ -8,7 +8,7 @@ from llvmlite import ir
 
 from pgmpy_glc.native.arrays import Floats
 from pgmpy_glc.native.kinds import Array, Vector
-from pgmpy_glc.native.vectors import INDEX, basics, instruction, larger, smaller
+from pgmpy_glc.native.vectors import INDEX, basics, broadcast, call_llvm, instruction, larger, pointer_to, smaller
 
 LANES = 8
 Lanes = Any  # in annotations: LANES doubles, which exist only inside kernels
@@ -34,6 +34,47 @@ def add_rounded(builder: Any, total: Any, a: Any, b: Any) -> Any:
 def positive_or(builder: Any, value: Any, other: Any) -> Any:
     """`value` where it is above zero, else `other`."""
     return builder.select(builder.fcmp_ordered(">", value, ir.Constant(_lanes.llvm, None)), value, other)
+
+
+def _compared(builder: Any, relation: str, number: Any) -> Any:
+    """Each lane's own number, with another."""
+    numbers = ir.Constant(ir.VectorType(number.type, LANES), list(range(LANES)))
+    return builder.icmp_signed(relation, numbers, broadcast(builder, number, LANES))
+
+
+@instruction(_lanes, Array(np.float64), np.int64, np.int64)
+def load_first(builder: Any, data: Any, index: Any, count: Any) -> Any:
+    """At most `count` numbers, and then zeros. Nothing beyond them is touched."""
+    place, zeros = pointer_to(builder, _lanes.llvm, data, index), ir.Constant(_lanes.llvm, None)
+    return call_llvm(
+        builder, _lanes.llvm, "masked.load.v8f64.p0", place, INDEX(8), _compared(builder, "<", count), zeros
+    )
+
+
+@instruction(None, Array(np.float64), np.int64, np.int64, _lanes)
+def store_first(builder: Any, data: Any, index: Any, count: Any, value: Any) -> None:
+    place = pointer_to(builder, _lanes.llvm, data, index)
+    call_llvm(builder, ir.VoidType(), "masked.store.v8f64.p0", value, place, INDEX(8), _compared(builder, "<", count))
+
+
+@instruction(_lanes, _lanes, np.int64, _lanes)
+def first_or(builder: Any, value: Any, count: Any, other: Any) -> Any:
+    """`value` in the first `count` lanes, and `other` in the rest."""
+    return builder.select(_compared(builder, "<", count), value, other)
+
+
+@instruction(np.bool_, _lanes, np.int64, _lanes)
+def any_below(builder: Any, value: Any, count: Any, bound: Any) -> Any:
+    """Among the first `count` lanes."""
+    flags = builder.and_(_compared(builder, "<", count), builder.fcmp_ordered("<", value, bound))
+    return builder.icmp_unsigned("!=", builder.bitcast(flags, ir.IntType(LANES)), ir.IntType(LANES)(0))
+
+
+@instruction(None, Array(np.float64), np.int64)
+def prefetch(builder: Any, data: Any, index: Any) -> None:
+    """Start to bring `data[index]` into the cache."""
+    place = builder.bitcast(builder.gep(data, [index]), ir.IntType(8).as_pointer())
+    call_llvm(builder, ir.VoidType(), "prefetch.p0", place, INDEX(0), INDEX(3), INDEX(1))
 
 
 def _places(builder: Any, data: Any, offsets: Any, first: Any) -> list[Any]:

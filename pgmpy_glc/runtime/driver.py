@@ -9,6 +9,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -27,6 +28,11 @@ _SETBACK = 10.0  # an extrapolation that raises the residual this much is undone
 _MAX_JUMP = 2.0
 _PROBE = 12  # sweeps of a stall before twice as many plain ones look for a drift
 _DRIFT = 0.2  # probabilities that move so much less than the updates show one
+_FAST = 0.7  # of the residual is left after a plain sweep: extrapolation would save fewer sweeps than it costs
+_STEADY = 0.05  # the spread of that share over some sweeps
+_PROGRESS = 0.7  # a residual that is so much lower is a new low
+_ROUNDING = 1e-14
+_MOST_EXTRAPOLATED = 2**23  # entries, each of which needs eighteen numbers of history
 
 
 class GiveUp(Exception):
@@ -36,8 +42,9 @@ class GiveUp(Exception):
 @dataclass(frozen=True)
 class Run:
     label: str
-    state: Floats  # after the sweep of least residual
+    state: Floats
     residuals: list[float]
+    residual: float  # of the sweep that gave the state
     converged: bool
     damping: float
     timed_out: bool
@@ -47,6 +54,8 @@ class _Accelerator:
     """Chooses where each sweep starts: by Anderson extrapolation, with plain sweeps after a setback."""
 
     def __init__(self, size: int, warm_up: int) -> None:
+        if size > _MOST_EXTRAPOLATED:
+            size = 0
         self._history = History(
             np.empty(size), np.empty(size), *np.empty((2, LANES * size)), np.empty(LANES * (LANES + 1))
         )  # type: ignore[call-arg]
@@ -59,6 +68,9 @@ class _Accelerator:
 
     def step(self, state: Floats, image: Floats, residual: float, weights: Floats, damping: float) -> bool:
         """Move `state`, which a sweep took to `image`. Returns whether that was a plain step."""
+        if len(self._history.last_step) < len(state):
+            state[:] = (1 - damping) * image + damping * np.where(state > -np.inf, state, image) if damping else image
+            return True
         if self._plain > 0:
             self._plain, self._depth, self._low = self._plain - 1, 0, math.inf
             if self._plain > 0 and not damping:  # a run that ends before it extrapolates never touches the history
@@ -75,6 +87,35 @@ class _Accelerator:
         return self._depth == 1
 
 
+def _needs_help(residuals: list[float], can_extrapolate: bool) -> bool:
+    """Extrapolation pays once the residual falls slowly and steadily. Damping is for one that has stopped falling."""
+    if residuals[-1] < _ROUNDING:
+        return False
+    rates = [later / earlier for earlier, later in pairwise(residuals[-6:])]
+    is_slow = can_extrapolate and residuals[-1] > _FAST ** len(rates) * residuals[-1 - len(rates)]
+    if len(residuals) > _STALL:
+        return is_slow or min(residuals[-_STALL:]) > _PROGRESS * residuals[-_STALL - 1]
+    return is_slow and max(rates) - min(rates) < _STEADY
+
+
+def iterate_in_place(label: str, sweep: Callable[[], float], job: Job, warm_up: int, size: int) -> Run:
+    """Plain sweeps on a state of the caller's own, with `size` entries, for as long as `iterate` would do no better."""
+    residuals, timed_out = list[float](), False
+    job.progress.begin(label)
+    try:
+        while len(residuals) < job.max_iter and not job.damping:
+            job.deadline.check()
+            residuals.append(residual := sweep())
+            job.progress.advance(f"residual {residual:.1e}")
+            may_change = warm_up <= len(residuals) <= job.max_iter - LANES  # a history needs so many sweeps to fill
+            if residual <= job.tol or (may_change and _needs_help(residuals, size <= _MOST_EXTRAPOLATED)):
+                break
+    except OutOfTime:
+        timed_out = True
+    last = residuals[-1] if residuals else 1.0
+    return Run(label, np.zeros(0), residuals, last, bool(residuals) and last <= job.tol, 0.0, timed_out)
+
+
 def iterate(
     label: str,
     sweep: Sweep,
@@ -86,7 +127,7 @@ def iterate(
     patience: int | None = None,
     may_drift: bool = False,
 ) -> Run:
-    """Sweep until the residual is within `job.tol`.
+    """Sweep until the residual is within `job.tol`. The state is that after the sweep of least residual.
 
     `probabilities(state)` weighs the entries, so that those on their way to zero do not steer the extrapolation.
     The first `warm_up` sweeps are plain. With `patience`, a run that has stalled for so many sweeps under each
@@ -125,7 +166,7 @@ def iterate(
         if residual <= job.tol:
             break
         waited = len(residuals) - marked_at
-        if residual < 0.7 * mark:
+        if residual < _PROGRESS * mark:
             mark, marked_at = residual, len(residuals)
         elif not probed and waited >= _PROBE:
             accelerator.rest(2 * _PROBE)
@@ -137,4 +178,4 @@ def iterate(
             dampings, mark, marked_at, stalls = dampings[1:] + dampings[:1], math.inf, len(residuals), stalls + 1
         plain = accelerator.step(state, image, update, weights, dampings[0])
         earlier = weights.copy() if plain and may_drift and probed else None
-    return Run(label, best_state, residuals, best <= job.tol, dampings[0], timed_out)
+    return Run(label, best_state, residuals, best if residuals else 1.0, best <= job.tol, dampings[0], timed_out)

@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Generator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -16,7 +18,7 @@ from pgmpy_glc.runtime.cache import Cache
 from pgmpy_glc.runtime.clock import Deadline
 from pgmpy_glc.runtime.memory import claim
 from pgmpy_glc.runtime.progress import Progress
-from pgmpy_glc.runtime.workers import abandon, count_workers, on_a_cluster, spread
+from pgmpy_glc.runtime.workers import abandon, count_threads, count_workers, on_a_cluster, spread
 
 Shared = TypeVar("Shared")
 Task = TypeVar("Task")
@@ -93,6 +95,16 @@ class Job:
             finally:
                 inner.deadline.cancel()
                 abandon(results)
+
+    @contextmanager
+    def threads(self, most: int) -> Iterator[Callable[..., Iterator[Any]]]:
+        """A `map` for short tasks that write to their own parts of shared arrays, and so never leave this process."""
+        count = 1 if most < 2 or self.n_jobs == 1 else min(most, count_threads(self.n_jobs))
+        if count == 1:
+            yield map
+        else:
+            with ThreadPoolExecutor(count) as pool:
+                yield pool.map
 
     def _check_pace(self, begun: int, n_tasks: int, allowed: float) -> None:
         used = 1 - self.deadline.remaining / allowed

@@ -12,7 +12,7 @@ from functools import partial
 from itertools import takewhile
 from typing import Any
 
-from joblib import Parallel, delayed
+from joblib import Parallel, cpu_count, delayed
 from joblib.parallel import get_active_backend
 
 from pgmpy_glc.runtime.clock import Deadline
@@ -34,6 +34,12 @@ def count_workers(n_jobs: int | None, deadline: Deadline) -> int:
     if on_a_cluster() and deadline.limited:  # joblib would wait for an empty cluster to grow
         return sum(backend.client.nthreads().values()) or 2
     return backend.effective_n_jobs(n_jobs or configured or backend.default_n_jobs)
+
+
+def count_threads(n_jobs: int | None) -> int:
+    """On this machine, whatever the backend."""
+    wanted = n_jobs or get_active_backend(prefer="threads")[1] or 1
+    return wanted if wanted > 0 else max(1, cpu_count() + 1 + wanted)
 
 
 def _run(function: Callable[..., Any], pickled: bytes, task: Any, job: Any) -> Any:

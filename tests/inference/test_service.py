@@ -16,7 +16,7 @@ from pgmpy.factors.discrete import DiscreteFactor
 from pgmpy_glc import GLCInference, LoopyBPInference
 from pgmpy_glc.contraction.compiling.workbench import Workbench
 from pgmpy_glc.datasets import ising_grid
-from pgmpy_glc.methods.bp.beliefs import MessagePassing
+from pgmpy_glc.methods.bp.passing import MessagePassing
 from pgmpy_glc.model import factor_model
 from pgmpy_glc.runtime import clock
 from pgmpy_glc.runtime.cache import Cache
@@ -34,25 +34,25 @@ def skip_ahead(monkeypatch):
 
 @pytest.mark.parametrize("pauses", [[1200], [100] * 10], ids=["one stall", "a busy machine"])
 def test_an_answer_that_the_deadline_spoiled_is_not_kept(monkeypatch, skip_ahead, pauses):
-    model, visit, pauses = ising_grid(6, coupling=1), MessagePassing.visit, list(pauses)
+    model, visit, pauses = ising_grid(6, coupling=1), MessagePassing._visit, list(pauses)
 
     def slowly(*arguments, **named):
         skip_ahead.extend([pauses.pop()] if pauses else [])
         return visit(*arguments, **named)
 
-    monkeypatch.setattr(MessagePassing, "visit", slowly)
+    monkeypatch.setattr(MessagePassing, "_visit", slowly)
     engine = LoopyBPInference(model, time_limit=1000)
     with pytest.warns(UserWarning, match="time limit"):
         engine.posterior()
     assert_close(engine.posterior(), values(LoopyBPInference(model).posterior()), 0)
-    monkeypatch.setattr(MessagePassing, "visit", None)
+    monkeypatch.setattr(MessagePassing, "_visit", None)
     assert engine.posterior().converged  # from the cache
 
 
 def test_a_stall_counts_even_if_the_answer_gave_no_warning(monkeypatch, skip_ahead):
-    runs, adopt = [], MessagePassing.adopt
+    runs, sweep = [], MessagePassing.sweep
     monkeypatch.setattr(
-        MessagePassing, "adopt", lambda *given: runs.append(skip_ahead.append(400 * (not runs))) or adopt(*given)
+        MessagePassing, "sweep", lambda *given: runs.append(skip_ahead.append(400 * (not runs))) or sweep(*given)
     )
     engine, counts = LoopyBPInference(ising_grid(4), time_limit=1000), []
     for _ in range(3):

@@ -208,7 +208,7 @@ def test_cancelling_a_deadline_reaches_its_children():
 
 def test_plan_runs_nothing_and_prints_its_cost(monkeypatch):
     for name in (
-        "methods.bp.beliefs.visit_variables",
+        "methods.bp.passing._visit",
         "contraction.running.program.contract",
         "methods.glc.corrector.visit_groups",
     ):

@@ -6,91 +6,82 @@ import numpy as np
 
 from pgmpy_glc.errors import Contradiction
 from pgmpy_glc.lazy import cached_property
-from pgmpy_glc.methods.bp.messages import SMALL_TABLE, BeliefState, visit_variables
+from pgmpy_glc.methods.bp.survey import SURVEY_COST, Survey, survey_factors
 from pgmpy_glc.model import tables
 from pgmpy_glc.model.factor_model import FactorModel
-from pgmpy_glc.native.arrays import Floats, Ints, Ragged
+from pgmpy_glc.model.flat import Incidence
+from pgmpy_glc.model.joints import product_over_axes
+from pgmpy_glc.native.arrays import Floats, Ragged
+from pgmpy_glc.native.jit import kernel
+from pgmpy_glc.native.logs import normalise
+from pgmpy_glc.runtime.job import CALL_COST, batches
 
 _STEP_LENGTH = 0.15  # keeps neighbourhoods compact where couplings are deterministic
 _MAX_DEPTH = 1e6  # sums of deeper messages lose digits to rounding
 
 
-def uniform_messages(model: FactorModel) -> Floats:
-    cards = model.cards[model.scopes.items]
-    return -np.log(cards.repeat(cards).astype(np.float64))
-
-
-class MessagePassing:
-    """The arrays that BP's kernel works in."""
-
-    def __init__(self, model: FactorModel) -> None:
-        self.model = model
-        self.state = BeliefState(
-            np.empty(model.graph.message_ptr[-1]),
-            np.empty(model.graph.message_ptr[-1]),
-            np.zeros(model.state_ptr[-1]),
-            np.empty(model.cards.max(initial=1)),
-            np.zeros(model.scopes.lengths.max(initial=1), np.int64),
-        )
-
-    @cached_property
-    def tour(self) -> Ints:
-        """Inward, then outward along a breadth-first search, so that one sweep solves a tree."""
-        order = self.model.components()[1]
-        return np.concatenate([order[::-1], order[1:]])
-
-    @cached_property
-    def _tables(self) -> Floats:
-        logs, ptr = self.model.log_values, self.model.table_ptr
-        if self.model.sizes.max(initial=0) <= SMALL_TABLE:
-            return np.zeros(0)
-        return np.exp(logs - tables.each(tables.log_peaks(logs, ptr), ptr))
-
-    def visit(self, variables: Ints, messages: Floats, *, receive: bool) -> float:
-        factors, graph = self.model.factors, self.model.graph
-        residual, culprit = visit_variables(factors, self._tables, graph, variables, receive, messages, self.state)
-        if culprit >= 0:
-            raise Contradiction([culprit])
-        return residual
-
-    def adopt(self, messages: Floats) -> None:
-        """Derive the rest of the state from the messages to the variables."""
-        self.visit(np.arange(self.model.n_variables), messages, receive=False)
+@kernel
+def _multiply(graph: Incidence, messages: Floats, beliefs: Floats, to_factor: Floats) -> int:
+    """Fill `beliefs`, and `to_factor` unless it is empty. Returns a variable whose belief is zero, or -1."""
+    for variable in range(len(graph.state_ptr) - 1):
+        first, last, start = graph.edges.ptr[variable], graph.edges.ptr[variable + 1], graph.state_ptr[variable]
+        for x in range(graph.state_ptr[variable + 1] - start):
+            running = 0.0
+            for k in range(first, last):
+                at = graph.message_ptr[graph.edges.items[k]] + x
+                if len(to_factor):
+                    to_factor[at] = running
+                running += messages[at]
+            beliefs[start + x], running = running, 0.0
+            for k in range(last - 1, first - 1 if len(to_factor) else last, -1):
+                at = graph.message_ptr[graph.edges.items[k]] + x
+                to_factor[at] += running
+                running += messages[at]
+        if normalise(beliefs, start, graph.state_ptr[variable + 1]) == -np.inf:
+            return variable
+    return -1
 
 
 class Beliefs:
     """BP's view of `model` under the given messages from factors to variables. All tables are logarithms."""
 
     def __init__(self, model: FactorModel, messages: Floats) -> None:
-        passing = MessagePassing(model)
-        passing.adopt(messages)
-        self.model, self.messages = model, messages
-        self.of_variables, self._to_factor = passing.state.beliefs, passing.state.to_factor
+        self.model, self.messages, self.of_variables = model, messages, np.empty(model.state_ptr[-1])
+        if (culprit := _multiply(model.graph, messages, self.of_variables, np.zeros(0))) >= 0:
+            raise Contradiction([culprit])
 
-    def _times_per_axis(self, log_values: Floats, per_edge: Floats) -> Floats:
-        product = log_values.copy()
-        for entries, edges, states, _ in self.model.axes():
-            product[entries] += per_edge[self.model.graph.message_ptr[edges] + states]
-        return product
+    @cached_property
+    def _to_factor(self) -> Floats:
+        to_factor = np.empty_like(self.messages)
+        _multiply(self.model.graph, self.messages, np.empty_like(self.of_variables), to_factor)
+        return to_factor
+
+    def _surveyed(self, joints: Floats) -> Survey:
+        model, n_edges = self.model, len(self.model.scopes.items)
+        survey = Survey(*np.empty((2, model.n_factors)), *np.empty((2, n_edges)), joints)  # type: ignore[call-arg]
+        scratch = np.empty((2, model.sizes.max(initial=0)))
+        for span in batches(SURVEY_COST * model.sizes * (1.0 + model.scopes.lengths), CALL_COST):
+            at = model.table_ptr[span[0]]
+            survey_factors(model.stored, model.graph, self._to_factor, self.of_variables, span, at, scratch, survey)
+        return survey
+
+    @cached_property
+    def _survey(self) -> Survey:
+        return self._surveyed(np.zeros(0))
 
     @cached_property
     def of_factors(self) -> Floats:
-        return tables.normalised(self._times_per_axis(self.model.log_values, self._to_factor), self.model.table_ptr)
+        self._survey = self._surveyed(np.empty(self.model.table_ptr[-1]))
+        return self._survey.joints
 
     def couplings(self) -> Floats:
         """Each factor's belief over the product of its variables' beliefs."""
-        model = self.model
-        per_edge = self.of_variables[model.states_of(model.scopes.items)]
-        return tables.log_divide(self.of_factors, self._times_per_axis(np.zeros(len(model.log_values)), per_edge))
+        return tables.log_divide(self.of_factors, product_over_axes(self.model, self.of_variables))
 
-    @cached_property
+    @property
     def inconsistency(self) -> float:
         """How far a factor's belief about a variable is from that variable's own, at most. Zero at a fixed point."""
-        model, joint = self.model, np.exp(self.of_factors)
-        gaps = -np.exp(self.of_variables[model.states_of(model.scopes.items)])
-        for entries, edges, states, _ in model.axes():
-            gaps += np.bincount(model.graph.message_ptr[edges] + states, joint[entries], len(gaps))
-        return float(np.abs(gaps).max(initial=0.0))
+        return float(self._survey.gaps.max(initial=0.0))
 
     @property
     def depth(self) -> float:
@@ -104,27 +95,19 @@ class Beliefs:
         inconsistency times a logarithm of a message, which has no limit; so elsewhere it is taken from the beliefs.
         """
         model, graph = self.model, self.model.graph
-        at_factors = tables.log_sums(self._times_per_axis(model.log_values, self._to_factor), model.table_ptr)
+        at_factors = self._survey.log_sums
         if np.isneginf(at_factors).any():
             raise Contradiction(model.scopes.row(int(at_factors.argmin())))
         if self.depth > _MAX_DEPTH or self.inconsistency * self.depth > 1:
             overcounted = (graph.edges.lengths - 1).repeat(model.cards) @ tables.entropies(self.of_variables)
-            return float(tables.entropies(self.of_factors, model.log_values).sum() - overcounted)
+            return float(self._survey.free_energies.sum() - overcounted)
         # Σ m·n is the same on all edges of a variable, and equals that variable's own sum.
         at_edges = tables.log_sums(self.messages + self._to_factor, graph.message_ptr)
         return float(at_factors.sum() - at_edges.sum() + at_edges[graph.edges.items[graph.edges.ptr[:-1]]].sum())
 
     def dependence(self) -> Floats:
         """Per edge: how strongly the variable depends on the rest of the factor; for binary pairs, |correlation|."""
-        model = self.model
-        joint = np.exp(self.of_factors)
-        chi_square = np.full(len(model.scopes.items), -1.0)
-        for entries, edges, states, stride in self.model.axes():
-            own, rest = model.graph.message_ptr[edges] + states, entries - states * stride
-            p = joint[entries]
-            product = np.bincount(own, p)[own] * np.bincount(rest, p)[rest]
-            chi_square += np.bincount(edges, p * p / np.maximum(product, 1e-300), len(chi_square))
-        return np.sqrt(chi_square.clip(0.0, 1.0))
+        return np.sqrt(self._survey.chi_squares.clip(0.0, 1.0))
 
 
 def message_scopes(model: FactorModel) -> Ragged:

@@ -1,174 +1,157 @@
-"""Loopy belief propagation on a whole model. Messages are logarithms, laid out by `Incidence.message_ptr`.
+"""Loopy belief propagation's kernel: plain numbers, with a variable's states in the lanes of vectors."""
 
-The sum over a large table runs on plain numbers, and again on logarithms if an entry of its result is nearly zero.
-"""
+from __future__ import annotations
 
-import math
-from typing import NamedTuple
-
-import numpy as np
-
-from pgmpy_glc.model.flat import Factors, Incidence
-from pgmpy_glc.native.arrays import Floats, Ints
-from pgmpy_glc.native.jit import as_int, inlined, kernel
-from pgmpy_glc.native.logs import log_add, normalise
-
-SMALL_TABLE = 6  # entries: so few are summed faster than their messages are converted
-_SAFE = 1e-250  # a larger sum has lost nothing to underflow
-
-
-class BeliefState(NamedTuple):
-    to_factor: Floats  # messages from the variables, not normalised
-    plain: Floats  # the same as plain numbers, each with a largest entry of one
-    beliefs: Floats  # normalised, laid out by `Incidence.state_ptr`
-    scratch: Floats  # one variable's states
-    digits: Ints  # one factor's axes
-
-
-@inlined
-def _adopt(new: Floats, size: int, old: Floats, start: int, residual: float) -> float:
-    """Copy a normalised table. Returns `residual`, raised to a bound on its change that is tight for small ones."""
-    for x in range(size):
-        gap = abs(new[x] - old[start + x])
-        if gap > residual:  # else the change in probability is smaller still; and not the NaN of two zeros
-            residual = max(residual, math.exp(max(new[x], old[start + x])) * min(gap, 1.0))
-        old[start + x] = new[x]
-    return residual
+from pgmpy_glc.methods.bp.among_pairs import visit_among_pairs
+from pgmpy_glc.methods.bp.in_lanes import as_plain, mix_rows, padded_sum, renew, safe_sum, sum_rows
+from pgmpy_glc.methods.bp.in_logs import multiply_logs, send_logs
+from pgmpy_glc.methods.bp.in_scalars import receive_from_three
+from pgmpy_glc.methods.bp.schedule import (
+    EDGE,
+    INWARD,
+    MESSAGE,
+    RECEIVES,
+    SENDS,
+    TABLE,
+    TARGET,
+    TARGET_CARD,
+    WIDE,
+    Tour,
+)
+from pgmpy_glc.methods.bp.state import SAFE, Scratch, State, entry_of
+from pgmpy_glc.model.flat import Incidence, StoredFactors
+from pgmpy_glc.native.arrays import Floats
+from pgmpy_glc.native.jit import as_bool, as_int, inlined, kernel, subroutine
+from pgmpy_glc.native.simd import (
+    LANES,
+    first_or,
+    largest_lane,
+    load,
+    load_first,
+    maximum,
+    splat,
+    store,
+)
 
 
 @inlined
-def _send_to_factors(graph: Incidence, to_variable: Floats, state: BeliefState, variable: int) -> None:
-    """n_{i→I} = Π_{J≠I} m_{J→i}, from prefix and suffix products, so that nothing is divided by a zero.
+def _multiply(tour: Tour, messages: Floats, products: Floats, first: int, degree: int, card: int, width: int) -> None:
+    """n_{i→I} = Π_{J≠I} m_{J→i} for each edge, and then the belief; none is normalised."""
+    for j in range(0, card, LANES):
+        running = first_or(splat(1.0), card - j, splat(0.0))
+        after = running
+        for k in range(degree):
+            store(products, k * width + j, running)
+            running *= as_plain(messages, tour.edges[first + k, MESSAGE] + j, card - j)
+        store(products, degree * width + j, running)
+        for k in range(degree - 1, 0, -1):
+            after *= as_plain(messages, tour.edges[first + k, MESSAGE] + j, card - j)
+            store(products, (k - 1) * width + j, load(products, (k - 1) * width + j) * after)
 
-    Leaves the product of all the messages in `scratch`.
+
+@subroutine
+def _send(
+    factors: StoredFactors, graph: Incidence, state: State, scratch: Scratch, edge: int, to_others: bool
+) -> float:
+    """A table's message along `edge`, or all its others. Returns the largest change of a probability.
+
+    The axes are summed out one by one. What is left of the table, times the product of the later axes, is a message.
     """
-    first, last = graph.edges.ptr[variable], graph.edges.ptr[variable + 1]
-    for x in range(graph.state_ptr[variable + 1] - graph.state_ptr[variable]):
-        running = 0.0
-        for k in range(first, last):
-            at = graph.message_ptr[graph.edges.items[k]] + x
-            state.to_factor[at] = running
-            running += to_variable[at]
-        state.scratch[x], running = running, 0.0
-        for k in range(last - 1, first - 1, -1):
-            at = graph.message_ptr[graph.edges.items[k]] + x
-            state.to_factor[at] += running
-            running += to_variable[at]
-
-
-@inlined
-def _is_large(factors: Factors, graph: Incidence, edge: int) -> bool:
-    return factors.table_ptr[graph.factor[edge] + 1] - factors.table_ptr[graph.factor[edge]] > SMALL_TABLE
-
-
-@inlined
-def _make_plain(factors: Factors, graph: Incidence, state: BeliefState, variable: int) -> None:
-    for edge in graph.edges.items[graph.edges.ptr[variable] : graph.edges.ptr[variable + 1]]:
-        if not _is_large(factors, graph, edge):
-            continue
-        peak = -np.inf
-        for at in range(graph.message_ptr[edge], graph.message_ptr[edge + 1]):
-            peak = max(peak, state.to_factor[at])
-        for at in range(graph.message_ptr[edge], graph.message_ptr[edge + 1]):
-            state.plain[at] = math.exp(state.to_factor[at] - peak) if state.to_factor[at] < peak else 1.0
-
-
-@inlined
-def _send_plainly(factors: Factors, tables: Floats, graph: Incidence, state: BeliefState, edge: int, card: int) -> bool:
-    """As `_send_to_variable`, row by row of the table. Returns whether the result can be trusted."""
-    factor, digits, ptr, total = graph.factor[edge], state.digits, graph.message_ptr, state.scratch
-    first, last = factors.scopes.ptr[factor], factors.scopes.ptr[factor + 1] - 1
-    width, inner = ptr[last + 1] - ptr[last], state.plain[ptr[last] :]
-    for x in range(card):
-        total[x] = 0.0
-    for row in range(factors.table_ptr[factor], factors.table_ptr[factor + 1], width):
-        outer = 1.0
-        for other in range(first, last):
-            if other != edge:
-                outer *= state.plain[ptr[other] + digits[other - first]]
-        if edge == last:
-            for x in range(width):
-                total[x] += outer * tables[row + x]
-        else:
-            own = 0.0
-            for y in range(width):
-                own += tables[row + y] * inner[y]
-            total[digits[edge - first]] += outer * own
-        for other in range(last - 1, first - 1, -1):  # the digits wrap round to zero after the last row
-            digits[other - first] += 1
-            if digits[other - first] < ptr[other + 1] - ptr[other]:
-                break
-            digits[other - first] = 0
-    whole = 0.0
-    for x in range(card):
-        if total[x] < _SAFE:
-            return False
-        whole += total[x]
-    for x in range(card):
-        total[x] = math.log(total[x] / whole)
-    return True
-
-
-@inlined
-def _send_to_variable(factors: Factors, graph: Incidence, state: BeliefState, edge: int, card: int) -> None:
-    """m_{I→i} = Σ ψ_I Π_{j≠i} n_{j→I}, into `scratch`."""
-    factor, digits = graph.factor[edge], state.digits
-    first, last, table = factors.scopes.ptr[factor], factors.scopes.ptr[factor + 1], factors.table_ptr[factor]
-    if last - first == 2:  # most factors; the loop below gives the same, more slowly
-        other = first + last - 1 - edge
-        start, size = graph.message_ptr[other], graph.message_ptr[other + 1] - graph.message_ptr[other]
-        own_stride, stride = (size, 1) if edge == first else (1, card)
-        for x in range(card):
-            total = factors.log_values[table + x * own_stride] + state.to_factor[start]
-            for y in range(1, size):
-                total = log_add(
-                    total, factors.log_values[table + x * own_stride + y * stride] + state.to_factor[start + y]
-                )
-            state.scratch[x] = total
-        return
-    for x in range(card):
-        state.scratch[x] = -np.inf
-    for entry in range(table, factors.table_ptr[factor + 1]):
-        term = factors.log_values[entry]
-        for other in range(first, last):
-            if other != edge:
-                term += state.to_factor[graph.message_ptr[other] + digits[other - first]]
-        state.scratch[digits[edge - first]] = log_add(state.scratch[digits[edge - first]], term)
-        for other in range(last - 1, first - 1, -1):  # the digits wrap round to zero after the last entry
-            digits[other - first] += 1
-            if digits[other - first] < graph.message_ptr[other + 1] - graph.message_ptr[other]:
-                break
-            digits[other - first] = 0
+    factor, ptr, weights, sums = graph.factor[edge], graph.message_ptr, scratch.weights, scratch.sums
+    first, last = factors.scopes.ptr[factor], factors.scopes.ptr[factor + 1]
+    at, width, weights[0] = 0, 1, 1.0
+    for axis in range(last - 1, first if to_others else edge, -1):
+        for x in range(ptr[axis + 1] - ptr[axis]):
+            weight = splat(max(state.to_factor[ptr[axis] + x], 0.0))
+            for j in range(0, width, LANES):
+                store(weights, at + (x + 1) * width + j, weight * load_first(weights, at + j, width - j))
+        at, width = at + width, width * (ptr[axis + 1] - ptr[axis])
+    table, start, width, change, n_doubts = state.tables, factors.starts[factor], factors.sizes[factor], splat(0.0), 0
+    free, own, stop = ptr[last] - ptr[first] + LANES, scratch.plain, last if to_others else edge + 1
+    for axis in range(first, stop):
+        card = ptr[axis + 1] - ptr[axis]
+        width //= card
+        if (axis == edge) != to_others:
+            sum_rows(table, start, card, width, weights, at, sums)
+            total = safe_sum(sums, as_int(0), card)
+            if total > 0:
+                change = renew(sums, as_int(0), card, total, state.messages, ptr[axis], change)
+            else:
+                scratch.doubts[n_doubts], n_doubts = axis, n_doubts + 1
+        if axis + 1 < stop:
+            for x in range(card):
+                own[x] = max(state.to_factor[ptr[axis] + x], 0.0)
+            mix_rows(table, start, card, width, own, as_int(0), sums, free)
+            table, start, free = sums, free, free + width
+            at -= width // (ptr[axis + 2] - ptr[axis + 1]) if to_others else 0
+    largest = largest_lane(change)
+    for axis in scratch.doubts[:n_doubts]:
+        largest = max(largest, send_logs(factors, graph, state, scratch, axis))
+    return largest
 
 
 @kernel
 def visit_variables(
-    factors: Factors,
-    tables: Floats,
+    factors: StoredFactors,
     graph: Incidence,
-    order: Ints,
-    receive: bool,
-    to_variable: Floats,
-    state: BeliefState,
+    tour: Tour,
+    state: State,
+    scratch: Scratch,
+    start: int,
+    stop: int,
+    direction: int,
 ) -> tuple[float, int]:
-    """Renew, for each variable in turn, its incoming messages (if `receive`), its belief and its outgoing messages.
+    """Visit the places `start..stop` of the tour. Beliefs are renewed unless that is inward; `STILL` sends nothing.
 
-    `tables` has the factors as plain numbers of at most one, unless all are small.
     Returns the largest change of a probability, and a variable whose belief became zero, or -1.
     """
-    residual = 0.0
-    for variable in order:
-        card = factors.cards[variable]
-        for k in range(graph.edges.ptr[variable], graph.edges.ptr[variable + 1] if receive else 0):
-            edge = graph.edges.items[k]
-            if not (_is_large(factors, graph, edge) and _send_plainly(factors, tables, graph, state, edge, card)):
-                _send_to_variable(factors, graph, state, edge, card)
-                normalise(state.scratch, as_int(0), card)
-            residual = _adopt(state.scratch, card, to_variable, graph.message_ptr[edge], residual)
-        _send_to_factors(graph, to_variable, state, variable)
-        if len(tables):
-            _make_plain(factors, graph, state, variable)
-        if normalise(state.scratch, as_int(0), card) == -np.inf:
-            return residual, variable
-        residual = _adopt(state.scratch, card, state.beliefs, graph.state_ptr[variable], residual)
-    return residual, -1
+    change, edges, products, sums = splat(0.0), tour.edges, scratch.products, scratch.sums
+    place, end, step = (stop - 1, start - 1, -1) if direction == INWARD else (start, stop, 1)
+    while place != end:
+        if tour.is_among_its_like[place]:
+            place, moved = visit_among_pairs(tour, state, scratch, place, end, direction)
+            change = maximum(change, splat(moved))
+            if place == end:
+                break
+        first, degree = tour.edge_ptr[place], tour.edge_ptr[place + 1] - tour.edge_ptr[place]
+        card = tour.state_ptr[place + 1] - tour.state_ptr[place]
+        for k in range(first, first + degree):
+            if edges[k, RECEIVES] & direction:
+                moved = receive_from_three(factors, graph, state, sums, edges[k, EDGE])
+                if moved < 0:
+                    moved = _send(factors, graph, state, scratch, edges[k, EDGE], as_bool(False))
+                change = maximum(change, splat(moved))
+        width = (card + LANES - 1) // LANES * LANES
+        _multiply(tour, state.messages, products, first, degree, card, width)
+        has_logs = False
+        if direction != INWARD:
+            total = padded_sum(products, degree * width, card)
+            if total < SAFE:
+                total, has_logs = 1.0, multiply_logs(tour, state.messages, scratch, place, width)
+                if not has_logs:
+                    return 0.0, tour.variables[place]
+            change = renew(products, degree * width, card, total, state.beliefs, tour.state_ptr[place], change)
+        for k in range(degree):
+            row, own = edges[first + k], k * width
+            is_wide, is_due = row[TARGET] == WIDE, row[SENDS] & direction
+            if is_due and not is_wide:
+                mix_rows(state.tables, row[TABLE], card, row[TARGET_CARD], products, own, sums, as_int(0))
+                total = safe_sum(sums, as_int(0), row[TARGET_CARD])
+                if total > 0:
+                    change = renew(sums, as_int(0), row[TARGET_CARD], total, state.messages, row[TARGET], change)
+                    continue
+            elif not (is_due or is_wide):
+                continue
+            total = safe_sum(products, own, card)
+            if total > 0:
+                renew(products, own, card, total, state.to_factor, row[MESSAGE], change)
+            elif has_logs or multiply_logs(tour, state.messages, scratch, place, width):
+                has_logs = True
+                for x in range(card):
+                    state.to_factor[row[MESSAGE] + x] = entry_of(scratch.logs[own + x])
+            else:
+                return 0.0, tour.variables[place]
+            if is_due:
+                change = maximum(change, splat(_send(factors, graph, state, scratch, row[EDGE], as_bool(True))))
+        place += step
+    return largest_lane(change), -1

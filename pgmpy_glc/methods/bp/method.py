@@ -4,50 +4,64 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 
 from pgmpy_glc.methods.base import Kind, Method, Offer, Problem
-from pgmpy_glc.methods.bp.beliefs import Beliefs, MessagePassing, uniform_messages
+from pgmpy_glc.methods.bp.beliefs import Beliefs
+from pgmpy_glc.methods.bp.passing import MessagePassing
+from pgmpy_glc.methods.bp.schedule import visit_costs
 from pgmpy_glc.methods.diagnostics import Diagnostics
 from pgmpy_glc.methods.results import FixedPoint, Result
 from pgmpy_glc.model.factor_model import FactorModel
 from pgmpy_glc.model.local_beliefs import covering_marginal
 from pgmpy_glc.native.arrays import Floats, Ints
 from pgmpy_glc.native.logs import LOG_FLOOR
-from pgmpy_glc.runtime.driver import SWEEP_OVERHEAD, Run, iterate
-from pgmpy_glc.runtime.job import CALL_COST, Job, batches
+from pgmpy_glc.runtime.driver import SWEEP_OVERHEAD, Run, iterate, iterate_in_place
+from pgmpy_glc.runtime.job import Job
 
 NAME = "loopy BP"
 TYPICAL_SWEEPS = 20
 # Extrapolation also finds unstable fixed points, so plain sweeps first choose the basin.
 _WARM_UP = 15
+_EXTRAPOLATING = 20  # operations for each entry of a message
 _LEAST_SWEEPS = 100  # whatever the allowance, since every other method may have to fall back on this run
 
 
-def visit_costs(model: FactorModel) -> Floats:
-    """What one visit to each variable costs."""
-    per_factor, edges = model.sizes * (1.0 + 0.5 * model.scopes.lengths), model.graph.edges
-    return edges.sums(per_factor[model.graph.factor[edges.items]]) + edges.lengths * (30 + 17 * model.cards)
-
-
 def sweep_cost(model: FactorModel) -> float:
-    return 2 * float(visit_costs(model).sum())
-
-
-def is_forest(model: FactorModel) -> bool:
-    n_components = model.components()[0].max(initial=-1) + 1
-    return bool(len(model.scopes.items) == model.n_variables + model.n_factors - n_components)
+    """With extrapolation, which is what a long run has."""
+    return float(visit_costs(model).sum() + _EXTRAPOLATING * model.graph.message_ptr[-1])
 
 
 def _diagnostics(run: Run, beliefs: Beliefs, job: Job) -> Diagnostics:
-    diagnostics = Diagnostics.of_run(run, is_forest(beliefs.model))
+    diagnostics = Diagnostics.of_run(run, beliefs.model.is_forest)
     # Messages that have run off to the floor stand still there, whether or not they fit each other.
     if beliefs.depth < -0.5 * LOG_FLOOR or beliefs.inconsistency <= max(math.sqrt(job.tol), diagnostics.residual, 1e-3):
         return diagnostics
     diagnostics = replace(diagnostics, exact=False, residual=beliefs.inconsistency)
     return replace(diagnostics, reasons=(f"the messages of {NAME} ran off to infinity ({diagnostics.sweeps})",))
+
+
+def _settled(model: FactorModel, job: Job, patience: int | None, start: Floats | None) -> Run:
+    passing, size = MessagePassing(model), model.graph.message_ptr[-1]
+    if start is not None:
+        passing.adopt(start)
+    with job.threads(passing.most_threads) as spread:
+        plain = iterate_in_place(NAME, partial(passing.sweep, job.deadline, spread), job, _WARM_UP, size)
+        sweeps_left = job.max_iter - len(plain.residuals)
+        if plain.converged or plain.timed_out or not sweeps_left:
+            return replace(plain, state=passing.finish())
+
+        def sweep(messages: Floats) -> float:
+            passing.adopt(messages)
+            residual = passing.sweep(job.deadline, spread)
+            passing.logs(out=messages)
+            return residual
+
+        rest, warm_up = replace(job, max_iter=sweeps_left), max(_WARM_UP - len(plain.residuals), 1)
+        run = iterate(NAME, sweep, passing.logs(), np.exp, rest, warm_up=warm_up, patience=patience)
+    return replace(run, residuals=plain.residuals + run.residuals, residual=(run if run.residuals else plain).residual)
 
 
 def run_bp(
@@ -59,19 +73,7 @@ def run_bp(
     start: Floats | None = None,
 ) -> FixedPoint:
     """Run from uniform messages, or from the given ones. If time runs out, it answers with what it has."""
-    passing = MessagePassing(model)
-    legs = [passing.tour[start:stop] for start, stop in batches(visit_costs(model)[passing.tour], CALL_COST)]
-
-    def sweep(messages: Floats) -> float:
-        passing.adopt(messages)
-        residual = 0.0
-        for leg in legs:
-            job.deadline.check()
-            residual = max(residual, passing.visit(leg, messages, receive=True))
-        return residual
-
-    start = uniform_messages(model) if start is None else start
-    run = iterate(NAME, sweep, start, np.exp, job, warm_up=_WARM_UP, patience=patience)
+    run = _settled(model, job, patience, start)
     beliefs = Beliefs(model, run.state)
 
     def on_factors() -> FactorModel:
@@ -84,7 +86,7 @@ def run_bp(
         log_z=cache(beliefs.log_partition),
         joint=lambda variables, _: covering_marginal(on_factors(), variables),
         messages=run.state,
-        nbytes=6 * model.log_values.nbytes,
+        nbytes=model.nbytes + 2 * run.state.nbytes,
     )
 
 
@@ -107,7 +109,7 @@ class LoopyBP(Method):
     def offer(self, allowance: float, job: Job) -> Offer:
         model, steps = self.model, (f"Loopy BP on {self.model.n_variables:,} variables.",)
         cost, largest = TYPICAL_SWEEPS * sweep_cost(model), int(model.cards.max())
-        return Offer(NAME, cost, self._run, largest, self.single_variables, is_forest(model), steps)
+        return Offer(NAME, cost, self._run, largest, self.single_variables, model.is_forest, steps)
 
     def _run(self, job: Job) -> Result:
         question = self.problem.question

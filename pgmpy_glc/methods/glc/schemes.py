@@ -74,7 +74,9 @@ def sweep_costs(model: FactorModel, cover: Cover, max_block: float = np.inf) -> 
 
 def rich_scheme(model: FactorModel, overlap: bool, loop_length: int, allowance: float, job: Job) -> Scheme | None:
     """Short loops and factor scopes as regions, wherever their perimeters are small enough for `allowance`."""
-    if _REGION_COST * model.n_variables > allowance or (overlap and np.isneginf(model.log_values).mean() > _MAX_ZEROS):
+    if _REGION_COST * model.n_variables > allowance or (
+        overlap and model.n_zeros.sum() > _MAX_ZEROS * model.sizes.sum()
+    ):
         return None
     adjacent = variable_sets.neighbours(model)
     hubs = {variable for variable, others in enumerate(adjacent) if len(others) > _MAX_DEGREE}

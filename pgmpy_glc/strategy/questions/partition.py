@@ -13,7 +13,7 @@ from pgmpy_glc.errors import Contradiction, OutOfTime
 from pgmpy_glc.methods.base import Kind, Question
 from pgmpy_glc.methods.bounds import from_tables, mini_buckets
 from pgmpy_glc.methods.bounds.mean_field import mean_field_bound
-from pgmpy_glc.methods.bp.method import LoopyBP, is_forest
+from pgmpy_glc.methods.bp.method import LoopyBP
 from pgmpy_glc.methods.diagnostics import MAX_LOG_Z_ERROR, Diagnostics
 from pgmpy_glc.model.conditioning import numbered_as
 from pgmpy_glc.model.factor_model import FactorModel
@@ -51,7 +51,7 @@ def _by_chain_rule(strategy: Strategy, case: Case, job: Job) -> Partition:
         state = int((answer.likeliest_states() if states is None else states)[variable])
         log_ratio -= answer.log_marginal(variable)[state]
         case = case.given({variable: state})
-        if is_forest(strategy.conditioned(case).model):
+        if strategy.conditioned(case).model.is_forest:
             answer = Default(budget=strategy.budget).marginals(case, job.unbounded())
         else:
             answer = strategy.marginals(case, job.quiet())

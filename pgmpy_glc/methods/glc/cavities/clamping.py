@@ -8,7 +8,8 @@ import numpy as np
 
 from pgmpy_glc.contraction.contractions import Contractions
 from pgmpy_glc.errors import Contradiction
-from pgmpy_glc.methods.bp.beliefs import Beliefs, MessagePassing, uniform_messages
+from pgmpy_glc.methods.bp.beliefs import Beliefs
+from pgmpy_glc.methods.bp.passing import MessagePassing
 from pgmpy_glc.methods.glc.cavities.base import CavityTables
 from pgmpy_glc.methods.glc.cavities.clamped_binary import run_binary
 from pgmpy_glc.methods.glc.cavities.clamped_general import run_general
@@ -64,17 +65,15 @@ def run_in_logs(
 ) -> tuple[Conditioned, Beliefs, bool]:
     """One clamped run, slow but safe from underflow. Returns also whether it converged."""
     clamped = condition(model, evidence, propagate=False)
-    passing, messages = MessagePassing(clamped.model), uniform_messages(clamped.model)
+    passing = MessagePassing(clamped.model)
     for sweep in range(schedule.max_sweeps):
-        job.deadline.check()
-        previous = messages.copy()
-        passing.adopt(messages)
-        converged = passing.visit(passing.tour, messages, receive=True) <= schedule.tol
+        previous = passing.logs() if sweep >= schedule.plain_sweeps else None
+        converged = passing.sweep(job.deadline) <= schedule.tol
         if converged:
             break
-        if sweep >= schedule.plain_sweeps:
-            messages = 0.5 * (messages + previous)
-    return clamped, Beliefs(clamped.model, messages), converged
+        if previous is not None:
+            passing.adopt(0.5 * (passing.logs() + previous))
+    return clamped, Beliefs(clamped.model, passing.logs()), converged
 
 
 class Clamper:
