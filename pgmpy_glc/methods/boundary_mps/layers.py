@@ -76,7 +76,7 @@ class _Graph:
 
     def _distances(self, source: int) -> Ints:
         distances = np.full(self.n, -1)
-        measure_distances(self._joining.factors, self._joining.graph, source, distances, np.empty(self.n, np.int64))
+        measure_distances(self._joining.shapes, self._joining.graph, source, distances, np.empty(self.n, np.int64))
         return distances
 
     @cached_property
@@ -110,7 +110,7 @@ def _along_longest(model: FactorModel, by_layer: Ragged, layer: Ints) -> tuple[i
     """The longest layer, and its variables by their distance from one end of a band around it."""
     longest = int(by_layer.lengths.argmax())
     band = np.flatnonzero(np.abs(layer - longest) <= _BAND)
-    listed = from_one_end(model.factors, model.graph, band, np.zeros(model.n_variables, np.bool_))
+    listed = from_one_end(model.shapes, model.graph, band, np.zeros(model.n_variables, np.bool_))
     return longest, listed[layer[listed] == longest]
 
 
@@ -184,7 +184,7 @@ def _with_copies(model: FactorModel, layer: Ints) -> tuple[FactorModel, Ints, In
         2 * np.arange(len(copies) + 1), np.column_stack([np.where(ahead > 1, copies - 1, original), copies]).ravel()
     )
     equal = [safe_log(np.eye(card)).ravel() for card in model.cards[original]]
-    copied = FactorModel(np.append(model.cards, model.cards[original]), Ragged(scopes.ptr, items), model.log_values)
+    copied = model.on(np.append(model.cards, model.cards[original]), Ragged(scopes.ptr, items))
     tied = copied.extended(ties, np.concatenate([np.zeros(0), *equal]))
     return tied, np.append(layer, layer[original] + ahead), np.append(np.arange(n), original)
 

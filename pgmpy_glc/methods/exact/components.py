@@ -32,7 +32,7 @@ def component_contractions(model: FactorModel) -> tuple[Contractions, Ragged]:
 
 def greedy_order(model: FactorModel, deadline: Deadline) -> Trees:
     """A tree for each component. It tells at little cost whether exact inference is worth a try."""
-    return search.greedy(model.factors, component_contractions(model)[0], deadline)
+    return search.greedy(model.shapes, component_contractions(model)[0], deadline)
 
 
 def are_easy(model: FactorModel, contractions: Contractions, trees: Trees, allowance: float, job: Job) -> Flags:
@@ -92,7 +92,7 @@ def _are_hopeless(model: FactorModel, variables: Ragged, allowance: float, job: 
         members = Ragged.grouped(labels[model.scopes.items[model.scopes.ptr[inside]]], variables.n_rows)
         large = large[members.lengths[large] > 0]
         neighbourhoods = Contractions(members.relabelled(inside).take(large), Ragged.empty(len(large)))
-        hopeless[large] = search.greedy(model.factors, neighbourhoods, job.deadline).cost > allowance * WITHIN_REACH
+        hopeless[large] = search.greedy(model.shapes, neighbourhoods, job.deadline).cost > allowance * WITHIN_REACH
     return hopeless
 
 
@@ -101,14 +101,14 @@ def _order(model: FactorModel, allowance: float, passes: int, job: Job) -> Order
     hopeful = np.flatnonzero(~_are_hopeless(model, variables, allowance, job))
     if len(hopeful) < variables.n_rows:
         contractions, variables = contractions.take(hopeful), variables.take(hopeful)
-    trees = search.good_trees(model.factors, contractions, job.max_table_size, job.deadline, passes)
+    trees = search.good_trees(model.shapes, contractions, job.max_table_size, job.deadline, passes)
     left, parts = allowance / passes, []
     easy = are_easy(model, contractions, trees, left, job)
     if len(rows := np.flatnonzero(easy)):
         parts.append(Part.without_cutset(model, contractions, variables, trees, rows))
     for row in sorted(np.flatnonzero(~easy).tolist(), key=trees.cost.__getitem__):
         contraction, tree = search.take(contractions, trees, ints([row]))
-        cutset = fit(model.factors, contraction, tree, left, job, passes)
+        cutset = fit(model.shapes, contraction, tree, left, job, passes)
         left -= left / 2 if cutset is None else cutset.cost  # a failed search is not free
         if cutset is not None:
             parts.append(Part(contraction, variables.take(ints([row])), cutset))

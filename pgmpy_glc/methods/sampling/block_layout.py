@@ -56,8 +56,10 @@ class BlockLayout:
     def __init__(self, split: Split) -> None:
         """Large tables that are equal are stored once, so that they stay in the processor's cache."""
         self._split, model = split, split.model
-        firsts, large, seen = np.arange(model.n_factors), np.flatnonzero(model.sizes > QUICK_SPAN), dict[bytes, int]()
-        firsts[large] = [seen.setdefault(model.log_table(each).tobytes(), each) for each in large.tolist()]
+        _, firsts, which = np.unique(np.where(model.sizes, model.starts, -1), return_index=True, return_inverse=True)
+        large, seen = model.sizes[firsts] > QUICK_SPAN, dict[bytes, int]()
+        firsts[large] = [seen.setdefault(model.log_table(each).tobytes(), each) for each in firsts[large].tolist()]
+        firsts = firsts[which]
         distinct = np.flatnonzero((firsts == np.arange(model.n_factors)) & (model.sizes > 0))
         self.starts = offsets(model.sizes[distinct])[distinct.searchsorted(firsts)]
         self.values = in_single_precision(model.selected(distinct).log_values.clip(ZERO))

@@ -41,9 +41,9 @@ def _aligned(array: np.ndarray) -> np.ndarray:
     return moved
 
 
-def log_z_of(halves: tuple[Record, Record]) -> float:
-    """Over that at the hottest temperature."""
-    sums = np.logaddexp(*(half.gaps[:, [UP, DOWN]] for half in halves))
+def log_z_of(gaps: list[Floats]) -> float:
+    """From two halves; over that at the hottest temperature."""
+    sums = np.logaddexp(*(half[:, [UP, DOWN]] for half in gaps))
     return float((sums[:, 0] - sums[:, 1]).sum())
 
 
@@ -81,6 +81,7 @@ class Replicas(ABC):
         cooling: Floats | float = 1.0,
         samples: Ints = _NO_SAMPLES,
         spacing: int = 1,
+        is_recorded: bool = False,
     ) -> tuple[int, Tally]:
         n_rows, n_replicas, betas = len(self.states), len(self.betas), cooling * self.betas
         self.states, self.random, self.violations = map(_aligned, (self.states, self.random, self.violations))
@@ -97,9 +98,11 @@ class Replicas(ABC):
         )
         gaps = np.zeros((n_replicas - 1, GAP_FIELDS))
         gaps[:, [UP, DOWN]] = -np.inf
-        marginals = _aligned(np.zeros(wired.state_ptr[-1] * self.n_chains))
+        n_sums = wired.state_ptr[-1] * self.n_chains * is_recorded
+        marginals, recent = aligned_empty(n_sums), aligned_empty(0 if self.is_tempered else n_sums, np.float32)
+        marginals[:] = recent[:] = 0.0
         work = Lanework(
-            self.random, aligned_empty(WIDTH * wired.n_scratch, np.float32), aligned_empty(2 * WIDTH), marginals
+            self.random, aligned_empty(WIDTH * wired.n_scratch, np.float32), aligned_empty(2 * WIDTH), marginals, recent
         )
         tally = Tally(gaps, np.zeros(wired.n_counted), work, samples, spacing, np.zeros(1, np.int64))
         recorded, step, stop = 0, max(1, int(CALL_COST / (n_rows * wired.cost))), self.n_sweeps + sweeps
@@ -111,10 +114,11 @@ class Replicas(ABC):
 
     def _record(self, wired: Wired, sweeps: int, job: Job) -> Record:
         was_possible = np.ones(1, np.bool_) if self.is_tempered else self.violations == 0
-        recorded, tally = self._sweep(wired, max(1, sweeps), job)
-        sums, ptr = tally.work.marginals.reshape(-1, self.n_chains).T, wired.state_ptr
-        visits = np.add.reduceat(sums, ptr[:-1], axis=1).clip(1e-9).repeat(np.diff(ptr), axis=1)
-        return Record(recorded * was_possible, (sums / visits).astype(np.float32, order="C"), tally.counts, tally.gaps)
+        recorded, tally = self._sweep(wired, max(1, sweeps), job, is_recorded=True)
+        tally.work.marginals[: len(tally.work.recent)] += tally.work.recent
+        sums, ptr = tally.work.marginals.reshape(-1, self.n_chains), wired.state_ptr
+        sums /= np.add.reduceat(sums, ptr[:-1]).clip(1e-9).repeat(np.diff(ptr), axis=0)
+        return Record(recorded * was_possible, sums.T.astype(np.float32, order="C"), tally.counts, tally.gaps)
 
     def _anneal(self, wired: Wired, sweeps: int, job: Job) -> Floats:
         """Cool the lanes that are afar. Returns the gaps of the last step."""
@@ -140,7 +144,9 @@ class Replicas(ABC):
             np.empty((n_samples, wired.n_variables), np.int64),
         )
         self._sweep(wired, max(spacing, ROUND_TRIP), job)  # away from the state that all draws start from
-        tally = self._sweep(wired, spacing * -(-n_samples // at_once), job, samples=samples, spacing=spacing)[1]
+        tally = self._sweep(
+            wired, spacing * -(-n_samples // at_once), job, samples=samples, spacing=spacing, is_recorded=True
+        )[1]
         return samples[: tally.n_samples[0]]
 
 

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -10,6 +12,7 @@ from pgmpy_glc.methods.diagnostics import expected_distances
 from pgmpy_glc.native.arrays import Floats, Ints
 
 _DEVIATIONS = 2.0  # what lies within so many standard errors is not significant
+_COLUMNS = 1024
 _UNSEEN = 1e-5  # a smaller variance is lost in single precision
 _UNSETTLED = 3.0  # how much the scatter of a first estimate understates the error of log Z
 
@@ -19,8 +22,14 @@ def standard_error(per_chain: Floats) -> Floats:
     return per_chain.std(axis=0, ddof=1) / math.sqrt(len(per_chain))
 
 
-def marginal_errors(first: Floats, second: Floats, share: float, state_ptr: Ints) -> Floats:
-    """For each variable, from the chains' marginals in two parts of their run, of which the first is `share`.
+def _by_columns(function: Callable[..., Floats], *arrays: Floats) -> Floats:
+    """A few at a time, so that what the function makes stays in the processor's cache."""
+    starts = range(0, arrays[0].shape[1], _COLUMNS)
+    return np.concatenate([function(*(array[:, at : at + _COLUMNS] for array in arrays)) for at in starts])
+
+
+def _variances(share: float, first: Floats, second: Floats) -> Floats:
+    """Of the mean over the chains.
 
     Noise shrinks with the number of chains. What a chain remembers from one part to the next does not: it may be what
     it remembers of its start. Nor does a drift that all chains share. Either counts as far as it is significant.
@@ -33,7 +42,12 @@ def marginal_errors(first: Floats, second: Floats, share: float, state_ptr: Ints
     # Chains that stay apart are no votes: a single one may be in the right place. So half of its distance counts,
     # with a weight that falls fast, since what they remember decays exponentially.
     apart = lasting**4 * np.maximum(scatter, 0.25 * squares.max(axis=0))
-    variances = np.maximum(scatter, 0.5 * (scatter + noise)) / n_chains + apart + drift
+    return np.maximum(scatter, 0.5 * (scatter + noise)) / n_chains + apart + drift
+
+
+def marginal_errors(first: Floats, second: Floats, share: float, state_ptr: Ints) -> Floats:
+    """For each variable, from the chains' marginals in two parts of their run, of which the first is `share`."""
+    variances = _by_columns(partial(_variances, share), first, second)
     return expected_distances(np.sqrt(variances, dtype=np.float64), state_ptr)
 
 
@@ -43,7 +57,9 @@ def between_chains(marginals: Floats, state_ptr: Ints) -> tuple[Floats, Floats]:
     The share is 1 - 1/R̂², in the terms of Gelman and Rubin, and about one over a chain's effective sample size.
     """
     mean = marginals.mean(axis=0, dtype=np.float64)
-    between, total = np.add.reduceat([marginals.var(axis=0), mean * (1 - mean)], state_ptr[:-1], axis=1)
+    between, total = np.add.reduceat(
+        [_by_columns(lambda some: some.var(axis=0), marginals), mean * (1 - mean)], state_ptr[:-1], axis=1
+    )
     return between, between / total.clip(_UNSEEN)
 
 

@@ -30,7 +30,13 @@ class Stretch(NamedTuple):
     def then(self, later: Stretch) -> Stretch:
         sweeps = self.sweeps + later.sweeps
         share = (later.sweeps / sweeps.clip(1)).astype(np.float32)[:, None]
-        return Stretch(sweeps, (1 - share) * self.marginals + share * later.marginals, self.counts + later.counts)
+        marginals = later.marginals - self.marginals
+        marginals *= share
+        marginals += self.marginals
+        return Stretch(sweeps, marginals, self.counts + later.counts)
+
+    def of_chains(self, chosen: Flags) -> Floats:
+        return self.marginals if chosen.all() else self.marginals[chosen]
 
 
 class Estimate(NamedTuple):
@@ -40,21 +46,23 @@ class Estimate(NamedTuple):
 
     @property
     def marginals(self) -> Floats:
-        return self.whole.marginals[self.live]
+        return self.whole.of_chains(self.live)
 
 
-def _estimate(first: Stretch, second: Stretch, state_ptr: Ints) -> Estimate | None:
-    live, whole = (first.sweeps > 0) & (second.sweeps > 0), first.then(second)
+def _estimate(first: Stretch, second: Stretch, whole: Stretch, state_ptr: Ints) -> Estimate | None:
+    live = (first.sweeps > 0) & (second.sweeps > 0)
     if live.sum() < LEAST_CHAINS:
         return None
     share = float(first.sweeps[live].sum() / whole.sweeps[live].sum())
-    return Estimate(whole, live, marginal_errors(first.marginals[live], second.marginals[live], share, state_ptr))
+    return Estimate(whole, live, marginal_errors(first.of_chains(live), second.of_chains(live), share, state_ptr))
 
 
-def best_estimate(earlier: Stretch | None, first: Stretch, second: Stretch, state_ptr: Ints) -> Estimate | None:
-    """From the two halves of the last level, and from what came `earlier` unless the chains had not yet settled."""
-    own = _estimate(first, second, state_ptr)
-    longer = earlier and own and _estimate(earlier, own.whole, state_ptr)
+def best_estimate(
+    earlier: Stretch | None, first: Stretch, second: Stretch, whole: Stretch, state_ptr: Ints
+) -> Estimate | None:
+    """From the last level, `whole` and in halves, and what came `earlier` unless the chains had not yet settled."""
+    own = _estimate(first, second, whole, state_ptr)
+    longer = earlier and own and _estimate(earlier, whole, earlier.then(whole), state_ptr)
     if (
         own
         and longer

@@ -8,14 +8,14 @@ import numpy as np
 
 from pgmpy_glc.methods.sampling.moves import Jump, Rule, swap
 from pgmpy_glc.model.factor_model import FactorModel
-from pgmpy_glc.native.arrays import Ragged, offsets
+from pgmpy_glc.native.arrays import Ragged
 
 _MAX_RULES = 50_000  # in all jumps; it takes a tenth of a second to list so many
 
 
 def _outputs(model: FactorModel) -> Ragged:
     """For each factor: the variables that have at most one possible state, whatever the others are."""
-    n_possible = np.diff(offsets(model.log_values > -np.inf)[model.table_ptr])
+    n_possible = model.sizes - model.n_zeros
     sparse = np.flatnonzero((2 * n_possible <= model.sizes) & (model.sizes > 0))
     some, is_output = model.selected(sparse), np.zeros(len(model.scopes.items), np.bool_)
     edges_of_some = model.scopes.positions(sparse)

@@ -21,6 +21,7 @@ from pgmpy_glc.methods.sampling.replicas import (
     load_sums,
     log,
     permute,
+    permute_two,
     splat,
     store,
 )
@@ -73,6 +74,7 @@ class Lanework(NamedTuple):
     scratch: Floats
     sums: Floats  # scratch in double precision: two vectors
     marginals: Floats  # sums of conditional probabilities: for each state a number, or a vector if all lanes count
+    recent: Floats  # the vectors of the last few sweeps, in single precision: reading them is much of a sweep's time
 
 
 @inlined
@@ -81,8 +83,7 @@ def look_up(values: Floats, start: int, span: int, indices: Replicas) -> Replica
         return permute(load(values, start), indices)
     if span > QUICK_SPAN:
         return gather(values, start, indices)
-    low, high = permute(load(values, start), indices), permute(load(values, start + WIDTH), indices)
-    return if_less(indices, splat(WIDTH), low, high)
+    return permute_two(load(values, start), load(values, start + WIDTH), indices)
 
 
 @inlined
@@ -151,7 +152,9 @@ def measure(terms: Terms, sums: Sums, k: int, row: Row, sign: float, energies: F
 
 @inlined
 def record(work: Lanework, state: int, probabilities: Replicas, recorded: int) -> None:
-    if recorded == ALL_LANES:
+    if len(work.recent):
+        store(work.recent, WIDTH * state, load(work.recent, WIDTH * state) + probabilities)
+    elif recorded == ALL_LANES:
         add_to(work.marginals, WIDTH * state, probabilities)
     else:
         work.marginals[state] += lane(probabilities, recorded)

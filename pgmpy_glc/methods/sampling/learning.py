@@ -12,13 +12,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pgmpy_glc.lazy import cached_property
 from pgmpy_glc.methods.sampling.diagnostics import between_chains
 from pgmpy_glc.methods.sampling.functions import jumps_through_functions
 from pgmpy_glc.methods.sampling.moves import Block, Moves, Regrowth, narrow_block, swaps
 from pgmpy_glc.methods.sampling.split import Split
 from pgmpy_glc.model.factor_model import table_sizes
-from pgmpy_glc.native.arrays import Flags, Floats, Ints, Ragged, offsets
+from pgmpy_glc.native.arrays import Flags, Floats, Ints, Ragged
 from pgmpy_glc.runtime.clock import Deadline
 
 _ALONG = 0.3  # of the difference in one variable: a neighbour that differs by so much belongs to its piece
@@ -53,11 +52,6 @@ class Learner:
     @property
     def moves(self) -> Moves:
         return Moves(self._blocks, self._regrowths, self._jumps)
-
-    @cached_property
-    def _has_zeros(self) -> Flags:
-        """Per factor."""
-        return np.diff(offsets(self._model.log_values == -np.inf)[self._model.table_ptr]) > 0
 
     def note(self, marginals: Floats, limit: float, allowance: float) -> None:
         """A row for each chain. A variable is slow if more than `limit` of its variance lies between those."""
@@ -142,6 +136,6 @@ class Learner:
         """Each variable with all that shares a zero with it."""
         model = self._model
         for variable in piece.tolist():
-            scopes = (model.scope_lists[factor] for factor in model.factor_lists[variable] if self._has_zeros[factor])
+            scopes = (model.scope_lists[factor] for factor in model.factor_lists[variable] if model.n_zeros[factor])
             if 1 < len(tied := tuple(dict.fromkeys(chain([variable], *scopes)))) <= _MAX_REGROWTH:
                 self._regrowths[tied] = None

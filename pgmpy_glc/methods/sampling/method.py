@@ -22,6 +22,7 @@ from pgmpy_glc.methods.sampling.drawing import draw_from_chains
 from pgmpy_glc.methods.sampling.estimates import LEAST_CHAINS, Estimate, Stretch, best_estimate
 from pgmpy_glc.methods.sampling.learning import Learner
 from pgmpy_glc.methods.sampling.moves import Moves
+from pgmpy_glc.methods.sampling.split import Split, split
 from pgmpy_glc.methods.sampling.starts import cold_starts, drawn_from, tempered_starts
 from pgmpy_glc.methods.sampling.wiring import MAX_TABLE, SPIN_COST, Layout, Wired
 from pgmpy_glc.model import tables
@@ -66,7 +67,11 @@ class _Sampler(Method):
 
     @cached_property
     def _layout(self) -> Layout:
-        return Layout(self.model, self.problem.question.factors, is_tempered=self.kind.is_tempered)
+        if Split not in self.problem.shared:
+            self.problem.shared[Split] = split(self.model)
+        return Layout(
+            self.model, self.problem.shared[Split], self.problem.question.factors, is_tempered=self.kind.is_tempered
+        )
 
     @cached_property
     def _learner(self) -> Learner:
@@ -89,7 +94,7 @@ class _Sampler(Method):
     def _note_disagreements(self, last: Stretch) -> None:
         if (live := last.sweeps > 0).sum() >= LEAST_CHAINS:
             limit = min(_STUCK, _SLOW / last.sweeps.max()) if self._needs_blocks else _STUCK
-            self._learner.note(last.marginals[live], limit, _LEARNING_SHARE * self.growth * self._level_cost)
+            self._learner.note(last.of_chains(live), limit, _LEARNING_SHARE * self.growth * self._level_cost)
 
     def outlook(self, allowance: float) -> float:
         """Noise falls as the root of the work. What chains remember of their starts falls faster, or not at all."""
@@ -142,9 +147,10 @@ class _Sampler(Method):
         done = job.map("Sampling", _advance, (wired, work, kind is Kind.LOG_Z), tasks, cost)
         self._tasks, halves = map(list, zip(*done, strict=True))
         first, second = map(Stretch.of, zip(*halves, strict=True))
+        halves = [[half.gaps for half in own] for own in halves]  # the rest can take much memory
         self._last, self._level_cost, self.spent = first.then(second), cost, self.spent + cost
         self._note_disagreements(self._last)
-        estimate = best_estimate(self._kept, first, second, self.model.state_ptr)
+        estimate = best_estimate(self._kept, first, second, self._last, self.model.state_ptr)
         self._kept = estimate and estimate.whole
         if estimate is None:
             return None
@@ -154,7 +160,7 @@ class _Sampler(Method):
         self.is_settling = is_unmixed and beats_noise
         return self._result(wired, estimate, halves)
 
-    def _result(self, wired: Wired, estimate: Estimate, halves: list[tuple[Record, Record]]) -> Result:
+    def _result(self, wired: Wired, estimate: Estimate, gaps: list[list[Floats]]) -> Result:
         model, question, (whole, live, errors) = self.model, self.problem.question, estimate
         logs = tables.normalised(safe_log(estimate.marginals.mean(axis=0, dtype=np.float64)), model.state_ptr)
         heat = f" at {len(self._tasks[0].betas)} temperatures" * self.kind.is_tempered
@@ -162,7 +168,7 @@ class _Sampler(Method):
         note = f"{live.sum()} of {len(live)} chains recorded {whole.sweeps[live].sum():,} sweeps{heat}{moves}."
         diagnostics = Diagnostics(self.name, notes=(note,))
         if question.kind is Kind.LOG_Z:
-            estimates = np.array([log_z_of(own) for own, is_live in zip(halves, live, strict=True) if is_live])
+            estimates = np.array([log_z_of(own) for own, is_live in zip(gaps, live, strict=True) if is_live])
             errors, self._log_z = np.array([log_z_error(estimates, self._log_z)]), float(estimates.mean())
             return LogPartition(
                 diagnostics, self._layout.split.constant + self._log_z, log_marginals=logs, errors=errors

@@ -112,6 +112,16 @@ def permute(builder: Any, table: Any, indices: Any) -> Any:
     return _permuted(builder, table, builder.and_(builder.fptosi(indices, _INTS), _ints(WIDTH - 1)))
 
 
+@instruction(_kind, _kind, _kind, _kind)
+def permute_two(builder: Any, low: Any, high: Any, indices: Any) -> Any:
+    """The same for a table that fits in two."""
+    indices = builder.fptosi(indices, _INTS)
+    if compiler().has_feature("avx512f"):
+        return call_llvm(builder, _FLOATS, "x86.avx512.vpermi2var.ps.512", low, indices, high)
+    halves = (_permuted(builder, half, builder.and_(indices, _ints(WIDTH - 1))) for half in (low, high))
+    return builder.select(builder.icmp_signed("<", indices, _ints(WIDTH)), *halves)
+
+
 @instruction(_kind, Array(np.float32), np.int64, _kind)
 def gather(builder: Any, data: Any, start: Any, indices: Any) -> Any:
     """`data[start + indices]`."""

@@ -34,7 +34,7 @@ class Split(NamedTuple):
         model, n_edges = self.model, self.model.scopes.ptr[self.n_tables]
         misses = self.misses[self.miss_ptr[n_edges:-1] + states[model.scopes.items[n_edges:]]]
         misses = self.leaks + np.bincount(model.scopes.owners[n_edges:] - self.n_tables, misses, len(self.leaks))
-        of_tables = model.log_values[model.entries(states)[: self.n_tables]].sum()
+        of_tables = model.log_weight(states)
         return float(self.fields[model.state_ptr[:-1] + states].sum() + of_tables + safe_log(-np.expm1(misses)).sum())
 
 
@@ -58,25 +58,28 @@ def split(model: FactorModel) -> Split:
     fields = np.bincount(model.states_of(unary.scopes.items), unary.log_values, model.state_ptr[-1]).astype(float)
     findings: list[NoisyMaxGate] = [gate for _, gate in sorted(rest.gates.items())]  # type: ignore[misc]
     n_tables = rest.n_factors - len(findings)
-    values, ptr = rest.log_values, rest.table_ptr[: n_tables + 1]
+    _, firsts, which = np.unique(rest.starts[:n_tables], return_index=True, return_inverse=True)
+    distinct = rest.selected(firsts)
+    values, ptr = distinct.log_values, distinct.table_ptr
     # A zero is softened to below the factor's least positive value, so that is made one.
     least, misses = tables.log_floors(values, ptr), [_misses(each) for each in findings]
     leaks = np.array([max(each.log_leak[1], _CERTAIN) for each in findings])
     floors = np.array(list(map(_floor, misses, leaks)))
     values = values - tables.each(least, ptr)
-    is_pair = (rest.scopes.lengths == 2) & (rest.sizes == 4)
-    is_pair[:n_tables] &= np.isfinite(np.add.reduceat(values, ptr[:-1]))
-    entries = rest.table_ptr[:-1][is_pair, None] + np.arange(4)
-    coupling, first, second, mean = _SIGNS @ values[entries].T
-    values[entries] = np.outer(coupling, 4 * _SIGNS[0])
+    is_pair = (distinct.scopes.lengths == 2) & (distinct.sizes == 4) & np.isfinite(np.add.reduceat(values, ptr[:-1]))
+    entries, terms = ptr[:-1][is_pair, None] + np.arange(4), np.zeros((4, len(firsts)))
+    terms[:, is_pair] = _SIGNS @ values[entries].T
+    values[entries] = np.outer(terms[0, is_pair], 4 * _SIGNS[0])
+    (_, first, second, mean), is_pair = terms[:, which[is_pair[which]]], np.pad(is_pair[which], (0, len(findings)))
+    starts = np.pad(ptr[which], (0, len(findings)))
     ends = rest.scopes.take(np.flatnonzero(is_pair)).items
     pulls = np.outer(np.column_stack([first, second]), [-1, 1]).ravel()
     fields += np.bincount(model.states_of(ends), pulls, len(fields))
     log_sums = tables.log_sums(fields, model.state_ptr)
     return Split(
-        float(least.sum() + floors.sum() + mean.sum() + log_sums.sum()),
+        float(least[which].sum() + floors.sum() + mean.sum() + log_sums.sum()),
         fields - tables.each(log_sums, model.state_ptr),
-        FactorModel(model.cards, rest.scopes, values, None, rest.gates),
+        FactorModel(model.cards, rest.scopes, values, starts, rest.gates),
         is_pair,
         np.concatenate([np.zeros(0), *misses]),
         offsets(model.cards[rest.scopes.items] * (rest.scopes.owners >= n_tables)),

@@ -25,7 +25,7 @@ from pgmpy_glc.methods.sampling.lanes import (
     measure,
 )
 from pgmpy_glc.methods.sampling.regrowth import sweep_regrowths
-from pgmpy_glc.methods.sampling.replicas import WIDTH, lane, load, store, uniform
+from pgmpy_glc.methods.sampling.replicas import WIDTH, add_to, lane, load, splat, store, uniform
 from pgmpy_glc.methods.sampling.spins import Spins, sweep_spins
 from pgmpy_glc.native.arrays import Floats, Ints
 from pgmpy_glc.native.jit import as_int, kernel, subroutine
@@ -34,6 +34,7 @@ from pgmpy_glc.native.logs import log_add
 # Columns of `Tally.gaps`, one row per pair of neighbouring temperatures. With w the colder weight over the hotter,
 # UP and DOWN are the logarithms of the sums of √w at the hotter and of 1/√w at the colder.
 TRIES, ACCEPTED, DIVERGENCE, UP, DOWN, GAP_FIELDS = range(6)
+_RECENT = 64  # sweeps, whose sum is still good to a millionth
 
 
 class Wiring(NamedTuple):
@@ -109,9 +110,11 @@ def run_sweeps(wiring: Wiring, chain: Ensemble, first: int, stop: int, tally: Ta
     """Make the sweeps `first..stop`. Returns how many were recorded: under tempering, those that found the cold
     replica possible. A cold chain that is possible stays so, and is measured only at the end."""
     terms, work, n_replicas, n_recorded = wiring.terms, tally.work, len(chain.betas), 0
+    # Any number of blocks may have one variable, which would be too many terms for single precision.
+    of_blocks = Lanework(work.random, work.scratch, work.sums, work.marginals, work.recent[:0])
     for sweep in range(first, stop):
         cold = chain.replica_at[n_replicas - 1]
-        is_recorded = chain.violations[cold] == 0 or not chain.is_tempered
+        is_recorded = len(work.marginals) > 0 and (chain.violations[cold] == 0 or not chain.is_tempered)
         for k in range(n_replicas):
             at, own = chain.replica_at[k] // WIDTH, chain.replica_at[k] % WIDTH
             chain.heat[at, own], chain.heat[at, WIDTH + own] = chain.betas[k], chain.penalties[k]
@@ -130,7 +133,7 @@ def run_sweeps(wiring: Wiring, chain: Ensemble, first: int, stop: int, tally: Ta
                 energies[k] = violations[k] = 0.0
             sweep_jumps(terms, wiring.jumps, row, sweep, work)
             sweep_regrowths(terms, wiring.regrowths, row, sweep, work)
-            sweep_blocks(terms, wiring.blocks, row, sweep, recorded, work)
+            sweep_blocks(terms, wiring.blocks, row, sweep, recorded, of_blocks)
             sweep_blocks(terms, wiring.singles, row, sweep, recorded, work)
             sweep_spins(wiring.spins, row.x, load(row.heat, 0), recorded, energies, work)
             if is_measured:
@@ -138,6 +141,9 @@ def run_sweeps(wiring: Wiring, chain: Ensemble, first: int, stop: int, tally: Ta
             if recorded != NO_LANE:
                 _observe(wiring.counted, row.x, violations, recorded % WIDTH, min(recorded + 1, WIDTH), sweep, tally)
         n_recorded += is_recorded
+        for at in range(0, len(work.recent) if (sweep + 1) % _RECENT == 0 else 0, WIDTH):
+            add_to(work.marginals, at, load(work.recent, at))
+            store(work.recent, at, splat(0.0))
         if chain.is_tempered:
             _swap(chain, sweep % 2, tally.gaps, work.random)
     return n_recorded

@@ -15,7 +15,7 @@ from pgmpy_glc.methods.sampling.lanes import ZERO, Findings, Sums, Terms
 from pgmpy_glc.methods.sampling.moves import Jump, Moves
 from pgmpy_glc.methods.sampling.replicas import WIDTH
 from pgmpy_glc.methods.sampling.spins import Spins
-from pgmpy_glc.methods.sampling.split import Split, split
+from pgmpy_glc.methods.sampling.split import Split
 from pgmpy_glc.methods.sampling.sweeps import Wiring
 from pgmpy_glc.methods.sampling.uses import FINDING_COST, in_single_precision, look_up_cost, whole_tables
 from pgmpy_glc.model.factor_model import FactorModel
@@ -38,7 +38,7 @@ def _spins(own: Split, is_spin: Flags) -> Spins:
     factors = model.graph.factor[edges.items]
     others = model.scopes.items[2 * model.scopes.ptr[factors] + 1 - edges.items]
     halves = Ragged.grouped(2 * edges.owners + (turn[others] > edges.owners), 2 * len(variables))
-    couplings, first = model.log_values[model.table_ptr[factors]][halves.items], model.state_ptr[variables]
+    couplings, first = model.store[model.starts[factors]][halves.items], model.state_ptr[variables]
     rows = np.column_stack([WIDTH * variables, first, halves.ptr[:-1:2], halves.ptr[1::2], halves.ptr[2::2]])
     # With states 0 and 1, a neighbour pulls with 2·J·state - J.
     log_odds = (own.fields[first + 1] - own.fields[first]).clip(ZERO, -ZERO)
@@ -73,9 +73,9 @@ class Wired(NamedTuple):
 
 
 class Layout:
-    def __init__(self, model: FactorModel, counted: Ints, *, is_tempered: bool) -> None:
+    def __init__(self, model: FactorModel, own: Split, counted: Ints, *, is_tempered: bool) -> None:
         """The joints of the factors `counted` will be estimated too."""
-        self.split = own = split(model)
+        self.split = own
         tempered, self._blocks = own.model, BlockLayout(own)
         in_others = np.bincount(tempered.scopes.items, ~own.is_pair[tempered.scopes.owners], model.n_variables)
         is_spin, self._wanted = (model.cards == 2) & (in_others == 0), model.selected(counted)
