@@ -59,6 +59,7 @@ class Terms(NamedTuple):
     negligible: float = 0.0  # an error that ends the contest
     scale: float = 1.0  # an error that matters as much as an error of one in the marginals
     target: float | None = None  # the user's; it also ends the contest, and no goal is higher
+    n_states: float = 1.0  # the effective number of a variable's states, less one; at least 1
 
 
 class Step(NamedTuple):
@@ -89,6 +90,12 @@ def _goal(effort: Effort, terms: Terms) -> float:
     return terms.target if terms.target and may_go_on else terms.scale * effort.goal
 
 
+def _late_goal(effort: Effort, terms: Terms) -> float:
+    """Once the usual budget is spent. Among many states, the same work leaves an error that is so many times larger."""
+    goal = _goal(effort, terms)
+    return goal if terms.target else max(goal, min(terms.n_states * goal, 0.5 * terms.scale * MAX_ERROR))
+
+
 def _is_confirmed(standings: Sequence[Standing]) -> bool:
     sharp = [each for each in standings if each.judged <= _CONFIRMED]
     return len(sharp) > 1 and any(each.is_check for each in sharp)
@@ -103,12 +110,13 @@ def _allowance(own: Standing, standings: Sequence[Standing], terms: Terms) -> fl
     """A goal is missed if the best answer is above it; for the others, also after what the leader's share may gain."""
     leader = min(standings, key=lambda each: each.judged)
     hope = leader.judged if own is leader else _expected(leader, _share_left(leader, terms))
-    is_missed = hope > _goal(own.effort, terms)
+    spent = sum(each.spent for each in standings)
+    is_missed = hope > (_late_goal if spent > terms.budget.approximate else _goal)(own.effort, terms)
     if own.declined is None and not is_missed:
         return 0.0
     allowance = _share_left(own, terms)
     if is_missed or terms.seconds < math.inf:
-        allowance = max(allowance, left := terms.budget.extended - sum(each.spent for each in standings))
+        allowance = max(allowance, left := terms.budget.extended - spent)
         overtime, poor = left + _OVERTIME * terms.budget.extended, terms.target or terms.scale * MAX_ERROR
         if leader.judged > poor > _expected(own, overtime):
             allowance = max(allowance, overtime)
@@ -142,6 +150,12 @@ def _can_wait(own: Standing, allowance: float, standings: Sequence[Standing], te
     return terms.target is not None and _expected(leader, min(allowance, its_own)) <= terms.target
 
 
+def _is_on_its_way(own: Standing, expected: float, best: float, terms: Terms) -> bool:
+    """Whether it is about to settle, or will be done for the price of a reserve's first try."""
+    is_near = own.is_check and _expected(own, USUAL_BUDGET) <= _late_goal(own.effort, terms) < own.judged
+    return expected < best and (own.is_settling or (is_near and terms.n_states > 1))
+
+
 def next_step(standings: Sequence[Standing], terms: Terms) -> Step | None:
     """None if nothing more is worth its cost."""
     best = min(each.judged for each in standings)
@@ -156,7 +170,7 @@ def next_step(standings: Sequence[Standing], terms: Terms) -> Step | None:
                 return Step(number, allowance, _time_share(own, standings, terms))
         elif own.is_worth_asking(allowance := _allowance(own, standings, terms)):
             options.append((_prospect(own, allowance, terms), _expected(own, allowance), number, allowance))
-    if any(standings[number].is_settling and expected < best for _, expected, number, _ in options):
+    if any(_is_on_its_way(standings[number], expected, best, terms) for _, expected, number, _ in options):
         options = [each for each in options if standings[each[2]].levels]  # the reserves wait for that one
     prospect, _, number, allowance = min(options, default=(math.inf, 0.0, 0, 0.0))
     return Step(number, allowance, _time_share(standings[number], standings, terms)) if prospect < best else None
