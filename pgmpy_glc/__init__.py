@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     )
     from pgmpy_glc.io.dynamic import unroll
     from pgmpy_glc.io.noisy import NoisyMax, NoisyOR
+    from pgmpy_glc.io.pairwise import PairwiseModel
 
 __version__ = "0.2.0"
 __all__ = [
@@ -33,6 +34,7 @@ __all__ = [
     "LoopyBPInference",
     "NoisyMax",
     "NoisyOR",
+    "PairwiseModel",
     "PartitionEstimate",
     "Plan",
     "Posterior",
@@ -42,5 +44,5 @@ __all__ = [
 ]
 
 register_gone_modules()
-_HOMES = {"NoisyMax": "io.noisy", "NoisyOR": "io.noisy", "unroll": "io.dynamic"}
+_HOMES = {"NoisyMax": "io.noisy", "NoisyOR": "io.noisy", "PairwiseModel": "io.pairwise", "unroll": "io.dynamic"}
 __getattr__, __dir__ = lazy_exports(__name__, {**dict.fromkeys(__all__, "inference"), **_HOMES})

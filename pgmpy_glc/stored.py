@@ -14,7 +14,7 @@ _PACKAGE = "pgmpy_glc"
 
 def blank(kind: str | type) -> Any:
     """An empty instance of a public class, or of a user's subclass."""
-    return object.__new__(getattr(import_module(f"{_PACKAGE}.inference"), kind) if isinstance(kind, str) else kind)
+    return object.__new__(getattr(import_module(_PACKAGE), kind) if isinstance(kind, str) else kind)
 
 
 class Stored:

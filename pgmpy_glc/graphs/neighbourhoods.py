@@ -61,7 +61,7 @@ def surround(
         cut = Cut(
             Contractions(Ragged(member_ptr, members), Ragged(keep_ptr, keep)), piece_ptr, Ragged(seed_ptr, on_seeds)
         )
-        served = cut_neighbourhoods(model.factors, model.graph, centres, reach, cut, scratch)
+        served = cut_neighbourhoods(model.shapes, model.graph, centres, reach, cut, scratch)
         pieces = Contractions(_head(cut.pieces.members, piece_ptr[served]), _head(cut.pieces.keep, piece_ptr[served]))
         parts.append(Cut(pieces, piece_ptr[: served + 1], _head(cut.on_seeds, served)))
         done, total = done + served, total + len(pieces.members.items)

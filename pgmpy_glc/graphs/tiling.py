@@ -21,9 +21,7 @@ def _cores(model: FactorModel, deadline: Deadline) -> list[Ints]:
     while len(parts[0]) > _TILE:
         deadline.check()
         parts = [
-            half
-            for part in parts
-            for half in np.array_split(from_one_end(model.factors, model.graph, part, waiting), 2)
+            half for part in parts for half in np.array_split(from_one_end(model.shapes, model.graph, part, waiting), 2)
         ]
     return [np.sort(part) for part in parts]
 

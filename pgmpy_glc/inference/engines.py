@@ -19,7 +19,7 @@ class GLCInference(Engine):
 
     Parameters
     ----------
-    model : DiscreteBayesianNetwork, NaiveBayes, DiscreteMarkovNetwork, FactorGraph or JunctionTree
+    model : DiscreteBayesianNetwork, NaiveBayes, DiscreteMarkovNetwork, FactorGraph, JunctionTree or PairwiseModel
         Its tables are copied; later changes to it have no effect on the engine.
     methods : {"exact", "glc", "mps", "sampling"} or list of those, optional
         What the default may use: exact inference, loop correction, boundary MPS and sampling. By default all of them.

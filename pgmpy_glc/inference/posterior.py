@@ -87,6 +87,16 @@ class Posterior(Stored):
             for v in self._unobserved
         }
 
+    def to_numpy(self) -> Floats:
+        """The marginals as one array, with a row for each variable in the model's order and a column for each state.
+
+        An observed variable has a 1 at its state. A variable with fewer states than others has zeros after them.
+        """
+        cards = self._catalog.cards
+        table = np.zeros((len(cards), cards.max()))
+        table[np.arange(cards.max()) < cards[:, None]] = self._probabilities
+        return table
+
     @cached_property
     def error_indicator(self) -> dict[Hashable, float] | None:
         """For each unobserved variable, a measure of its marginal's error in total variation. It is no bound.

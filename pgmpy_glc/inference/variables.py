@@ -34,5 +34,5 @@ def query_variables(catalog: Catalog, variables: Iterable[Hashable], evidence: E
 def variables_or_all(catalog: Catalog, variables: Iterable[Hashable] | None, evidence: Evidence) -> Ints:
     """None or an empty list means all that are unobserved, as in pgmpy's `map_query`."""
     if variables is None or (isinstance(variables, Sized) and len(variables) == 0):
-        return ints([variable for variable in range(len(catalog.names)) if variable not in evidence])
+        return np.delete(np.arange(len(catalog.names)), list(evidence))
     return query_variables(catalog, variables, evidence)

@@ -13,6 +13,7 @@ from pgmpy import models
 from pgmpy.factors.discrete import DiscreteFactor, TabularCPD
 from pgmpy.utils import compat_fns
 
+from pgmpy_glc.io import pairwise
 from pgmpy_glc.io.aligning import Aligner, describe
 from pgmpy_glc.io.catalog import Catalog, listed
 from pgmpy_glc.io.gate_states import warn_of_guesses, with_gates
@@ -21,7 +22,7 @@ from pgmpy_glc.io.noisy import is_gate
 from pgmpy_glc.model.factor_model import FactorModel, table_sizes
 from pgmpy_glc.native.arrays import Floats, Ragged, ints, offsets
 
-_SUPPORTED = "a DiscreteBayesianNetwork, NaiveBayes, DiscreteMarkovNetwork, FactorGraph or JunctionTree"
+_SUPPORTED = "a DiscreteBayesianNetwork, NaiveBayes, DiscreteMarkovNetwork, FactorGraph, JunctionTree or PairwiseModel"
 
 
 class UnsupportedModelError(TypeError, ValueError):
@@ -160,6 +161,8 @@ def _read_aligned(factors: list[DiscreteFactor], numbers: dict[Hashable, int], a
 
 def named_model(model: Any) -> NamedModel:
     """Check a pgmpy model, and copy its tables, with each variable's states in one order throughout."""
+    if isinstance(model, pairwise.PairwiseModel):
+        return pairwise.named(model)
     (factors, names), aligner = _factors_and_variables(model), Aligner()
     named = _named(model, factors, names, aligner)
     warn_of_guesses(factors, aligner.states, aligner.matcher)
@@ -181,6 +184,8 @@ def _named(model: Any, factors: list[DiscreteFactor], names: list[Hashable], ali
 
 def convert(model: Any) -> tuple[FactorModel, Catalog]:
     """For inference, which needs a Bayesian network's columns to sum to one, and takes gates as they are."""
+    if isinstance(model, pairwise.PairwiseModel):
+        return pairwise.numbered(model)
     (factors, names), gates = _factors_and_variables(model), {}
     tables, aligner = list(factors), Aligner()
     if isinstance(model, models.DiscreteBayesianNetwork):

@@ -24,21 +24,23 @@ from pgmpy_glc.model import tables
 _LOG_RANGE = 700.0  # of a float
 
 
-def _within_range(named: NamedModel, path: PathLike) -> NamedModel:
-    """pgmpy's factors hold plain numbers, so a table of large logarithms is scaled."""
+def _within_range(named: NamedModel, path: PathLike, remedy: str) -> NamedModel:
+    """In plain numbers, as pgmpy's factors and the files that we write are. A table of large logarithms is scaled."""
+    if not named.in_logs:
+        return named
     logs, ptr = named.values, named.table_ptr
     peaks, floors = tables.log_peaks(logs, ptr), tables.log_floors(logs, ptr)
     if (peaks - floors > 2 * _LOG_RANGE).any():
         raise ValueError(
-            f"{os.fspath(path)}: the logarithms of factor {(peaks - floors).argmax()} lie too far apart for pgmpy's "
-            "plain numbers. The command pgmpy-glc can use this file."
+            f"{os.fspath(path)}: the logarithms of factor {(peaks - floors).argmax()} lie too far apart for plain "
+            f"numbers. {remedy}"
         )
     shifts = np.where((peaks > _LOG_RANGE) | (floors < -_LOG_RANGE), 0.5 * (peaks + np.minimum(floors, peaks)), 0.0)
     if shifts.any():
         warn(
             f"{os.fspath(path)}: tables were scaled to fit plain numbers. Add {shifts.sum():.17g} to log Z and weights."
         )
-    return replace(named, values=logs - tables.each(shifts, ptr))
+    return replace(named, values=np.exp(logs - tables.each(shifts, ptr)), in_logs=False)
 
 
 def read_model(
@@ -67,7 +69,7 @@ def read_model(
         If the file is broken. The message has its name and the line.
     """
     named = read_named(path, format, encoding, max_entries)
-    return as_pgmpy(_within_range(named, path) if named.in_logs else named)
+    return as_pgmpy(_within_range(named, path, "The command pgmpy-glc can use this file."))
 
 
 def write_model(model: Any, path: PathLike, *, format: str | None = None) -> None:
@@ -78,12 +80,13 @@ def write_model(model: Any, path: PathLike, *, format: str | None = None) -> Non
 
     Parameters
     ----------
-    model : pgmpy model
+    model : pgmpy model or PairwiseModel
     path : str or path-like
     format : {"uai", "fg"}, optional
         By default, taken from the extension.
     """
-    write_text(path, writer_for(path, format)(named_model(model)))
+    writer = writer_for(path, format)
+    write_text(path, writer(_within_range(named_model(model), path, "Use -inf for the least, or pickle the model.")))
 
 
 def write_evidence(evidence: Mapping[Hashable, Any], path: PathLike, *, model: Any = None) -> None:
