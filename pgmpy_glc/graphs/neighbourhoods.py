@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -79,16 +80,16 @@ def _head(rows: Ragged, count: int) -> Ragged:
     return Ragged(rows.ptr[: count + 1].copy(), rows.items[: rows.ptr[count]].copy())
 
 
+def _as_bytes(rows: Ragged) -> list[bytes]:
+    data = rows.items.tobytes()
+    return [data[start:stop] for start, stop in pairwise((rows.items.itemsize * rows.ptr).tolist())]
+
+
 def distinct(pieces: Contractions) -> tuple[Contractions, Ints]:
     """Drop pieces that recur between regions. Also returns the new number of each old piece."""
     members = pieces.members
     stride = members.items.max(initial=0) + 1
     members = Ragged(members.ptr, np.sort(members.owners * stride + members.items) % stride)
-    numbers: dict[tuple[bytes, bytes], int] = {}
-    renumbered = ints(
-        [
-            numbers.setdefault((members.row(k).tobytes(), pieces.keep.row(k).tobytes()), len(numbers))
-            for k in range(members.n_rows)
-        ]
-    )
+    numbers, keys = dict[tuple[bytes, bytes], int](), zip(_as_bytes(members), _as_bytes(pieces.keep), strict=True)
+    renumbered = ints([numbers.setdefault(key, len(numbers)) for key in keys])
     return Contractions(members, pieces.keep).take(np.unique(renumbered, return_index=True)[1]), renumbered

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -74,7 +74,7 @@ class Projections:
         self._maps = [np.zeros(0, np.int64)]
         self._size = 0
 
-    def start(self, cards: Sequence[int], domain: Sequence[int], part: Sequence[int]) -> int:
+    def start(self, cards: Sequence[int] | Mapping[int, int], domain: Sequence[int], part: Sequence[int]) -> int:
         """Where the map from `domain` to its subset `part` starts. Both are ascending, and index `cards`."""
         key = tuple([cards[variable] for variable in domain]), tuple([variable in part for variable in domain])
         if key not in self._starts:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable, Sequence
 from itertools import chain
 
@@ -49,17 +49,21 @@ def cycles(adjacent: list[set[int]], max_length: int, deadline: Deadline) -> set
     return found
 
 
+def _distinct(sets: Iterable[Collection[int]]) -> set[Region]:
+    return {tuple(sorted(each)) for each in sets if each}
+
+
 def _largest_first(sets: Iterable[Collection[int]]) -> list[Region]:
-    return sorted({tuple(sorted(each)) for each in sets if each}, key=lambda region: (-len(region), region))
+    return sorted(sorted(_distinct(sets)), key=len, reverse=True)
 
 
 def maximal(sets: Iterable[Collection[int]]) -> list[Region]:
     """The sets that no other contains."""
     kept: list[Region] = []
-    holding: dict[int, set[int]] = {}
+    holding: dict[int, set[int]] = defaultdict(set)
     for region in _largest_first(sets):
-        holders = sorted((holding.setdefault(variable, set()) for variable in region), key=len)
-        if not holders[0].intersection(*holders[1:]):
+        holders = [holding[variable] for variable in region]
+        if not set.intersection(*holders):
             for each in holders:
                 each.add(len(kept))
             kept.append(region)
@@ -78,7 +82,7 @@ def disjoint(sets: Iterable[Collection[int]]) -> list[Region]:
 
 def completed(regions: Iterable[Collection[int]], n_variables: int) -> list[Region]:
     """Sort the regions, and make a single region of each variable left out."""
-    unique = set(_largest_first(regions))
+    unique = _distinct(regions)
     covered = set[int]().union(*unique)
     return sorted(unique | {(variable,) for variable in range(n_variables) if variable not in covered})
 

@@ -7,6 +7,7 @@ import numpy as np
 from llvmlite import ir
 
 from pgmpy_glc.native.arrays import Floats
+from pgmpy_glc.native.elementary import exponential, logarithm
 from pgmpy_glc.native.kinds import Array, Vector
 from pgmpy_glc.native.vectors import INDEX, basics, broadcast, call_llvm, instruction, larger, pointer_to, smaller
 
@@ -14,7 +15,8 @@ LANES = 8
 Lanes = Any  # in annotations: LANES doubles, which exist only inside kernels
 
 _lanes = Vector(np.float64, LANES)
-load, store, splat, lane, maximum, minimum = basics(_lanes)
+load, store, splat, lane, maximum, minimum, if_less = basics(_lanes)
+exp, log = exponential(_lanes, 700.0, order=13), logarithm(_lanes, order=21)
 
 
 def aligned_empty(size: int, dtype: type = np.float64) -> Floats:

@@ -60,6 +60,7 @@ class Basics(NamedTuple):
     lane: Any  # one lane of a vector
     maximum: Any
     minimum: Any
+    if_less: Any  # `then` where a < b, else `otherwise`
 
 
 def basics(kind: Vector) -> Basics:
@@ -77,6 +78,10 @@ def basics(kind: Vector) -> Basics:
     def splat(builder: Any, value: Any) -> Any:
         return broadcast(builder, value, width)
 
+    @instruction(kind, kind, kind, kind, kind)
+    def if_less(builder: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
+        return builder.select(builder.fcmp_ordered("<", a, b), then, otherwise)
+
     return Basics(
         load,
         store,
@@ -84,4 +89,5 @@ def basics(kind: Vector) -> Basics:
         instruction(kind.number, kind, np.int64)(ir.IRBuilder.extract_element),
         instruction(kind, kind, kind, in_python=np.maximum)(larger),
         instruction(kind, kind, kind, in_python=np.minimum)(smaller),
+        if_less,
     )

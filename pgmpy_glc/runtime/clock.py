@@ -41,8 +41,11 @@ class Deadline:
         return self.limited and self._longest_pause > _STALL * self._seconds
 
     def check(self) -> None:
-        if self.remaining <= 0:
-            raise OutOfTime
+        if self._end < math.inf:
+            if self.remaining <= 0:
+                raise OutOfTime
+        elif self._parent is not None:
+            self._parent.check()
 
     def cancel(self) -> None:
         self._end = -math.inf

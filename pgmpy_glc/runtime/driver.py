@@ -33,6 +33,7 @@ _STEADY = 0.05  # the spread of that share over some sweeps
 _PROGRESS = 0.7  # a residual that is so much lower is a new low
 _ROUNDING = 1e-14
 _MOST_EXTRAPOLATED = 2**23  # entries, each of which needs eighteen numbers of history
+_extrapolate = extrapolate.for_one_signature()
 
 
 class GiveUp(Exception):
@@ -82,7 +83,7 @@ class _Accelerator:
             return False
         if residual < self._low:
             self._low, self._low_state = residual, image
-        extrapolate(self._history, self._depth, 1.0 - damping, _MAX_JUMP, weights, state, image)
+        _extrapolate(math.inf, self._history, self._depth, 1.0 - damping, _MAX_JUMP, weights, state, image)
         self._depth += 1
         return self._depth == 1
 

@@ -92,7 +92,7 @@ def test_messages_too_many_to_extrapolate(monkeypatch, damping):
     model = on_graph(nx.grid_2d_graph(5, 5), strength=1.0)
     expected = values(LoopyBPInference(model).posterior())
     monkeypatch.setattr(driver, "_MOST_EXTRAPOLATED", 10)
-    monkeypatch.setattr(driver, "extrapolate", None)
+    monkeypatch.setattr(driver, "_extrapolate", None)
     assert_close(LoopyBPInference(model, damping=damping).posterior(), expected, 1e-7)
 
 

@@ -209,8 +209,8 @@ def test_cancelling_a_deadline_reaches_its_children():
 def test_plan_runs_nothing_and_prints_its_cost(monkeypatch):
     for name in (
         "methods.bp.passing._visit",
-        "contraction.running.program.contract",
-        "methods.glc.corrector.visit_groups",
+        "contraction.running.program._KERNELS",
+        "methods.glc.corrector._visit_groups",
     ):
         monkeypatch.setattr(f"pgmpy_glc.{name}", None)
     plan = GLCInference(ising_grid(40)).plan({0: 1})

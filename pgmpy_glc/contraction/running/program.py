@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import chain, pairwise
-from typing import Any
 
 import numpy as np
 
@@ -17,7 +17,6 @@ from pgmpy_glc.lazy import cached_property
 from pgmpy_glc.model.factor_model import safe_log
 from pgmpy_glc.model.flat import Factors
 from pgmpy_glc.native.arrays import Floats, Ints, ints, spans
-from pgmpy_glc.native.jit import Kernel
 from pgmpy_glc.native.simd import aligned_empty
 from pgmpy_glc.runtime.clock import Deadline
 from pgmpy_glc.runtime.job import CALL_COST, batches
@@ -27,7 +26,11 @@ STEP_COST = 25  # operations that take as long as starting a step
 LOG_SLOWDOWN = 15
 LOADING_COST = 5  # per entry
 _WORTH_MATRICES = 1e6  # operations; for fewer, a new user would wait longer for the kernel than it can ever save
-_KERNELS: dict[int, Kernel[..., Any]] = {SUMS: contract, LOG_SUMS: contract_logs, MAXIMA: contract_max}
+_KERNELS: dict[int, Callable[..., bool | None]] = {
+    SUMS: contract.for_one_signature(),
+    LOG_SUMS: contract_logs.for_one_signature(),
+    MAXIMA: contract_max.for_one_signature(),
+}
 
 
 class Underflow(Exception):
@@ -56,7 +59,7 @@ class Pass:
                 view = view or MatrixView.empty()
                 is_safe = contract_matrices(self.operations, start, stop, memory, arithmetic, view)
             else:
-                is_safe = _KERNELS[arithmetic].costing(self.cost)(self.operations, start, stop, memory) is not False
+                is_safe = _KERNELS[arithmetic](self.cost, self.operations, start, stop, memory) is not False
             if not is_safe:
                 raise Underflow
 

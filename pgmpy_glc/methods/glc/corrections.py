@@ -23,7 +23,23 @@ from pgmpy_glc.methods.glc.equation_5_passes import (
 )
 from pgmpy_glc.native.arrays import Floats, Ints, Ragged
 from pgmpy_glc.native.jit import as_int, inlined, kernel
-from pgmpy_glc.native.logs import floored, normalise
+from pgmpy_glc.native.logs import LOG_FLOOR, normalise
+from pgmpy_glc.native.simd import (
+    LANES,
+    any_below,
+    exp,
+    if_less,
+    largest_lane,
+    load,
+    load_first,
+    log,
+    maximum,
+    minimum,
+    splat,
+    store,
+    store_first,
+    sum_of_lanes,
+)
 
 UNDERFLOW, FINE = -2, -1
 
@@ -45,7 +61,7 @@ class SweepState(NamedTuple):
     effective: Floats  # b_eff of the tops
     operands: Floats  # of the tops: b(D) times the b(ρ)^cn(ρ) that it carries
     weights: Floats  # how probable each entry's state is
-    scratch: Floats  # 2 rows
+    scratch: Floats  # 2 rows, with room for a vector after the last entry
 
 
 @inlined
@@ -72,16 +88,62 @@ def _publish(plan: Corrections, group: int, upward: bool, in_logs: bool, b: Floa
         start, stop, largest = tops[top, TOP_START], tops[top + 1, TOP_START], -np.inf
         for at in range(start, stop):
             largest = max(largest, operands[at])
-        for at in range(start, stop):
-            value = operands[at] - largest if largest > -np.inf else largest
-            safe = safe and not -np.inf < value < LOG_SAFE
-            state.memory[tops[top, OPERAND] + at - start] = value if in_logs else math.exp(value)
+        for at in range(start, stop, LANES):
+            values = load_first(operands, at, stop - at) - splat(largest if largest > -np.inf else 0.0)
+            positive = if_less(splat(-np.inf), values, values, splat(0.0))
+            safe = safe and not any_below(positive, stop - at, splat(LOG_SAFE))
+            if not in_logs:
+                values = if_less(splat(-np.inf), values, exp(values), splat(0.0))
+            store_first(state.memory, tops[top, OPERAND] + at - start, stop - at, values)
     return safe or in_logs
 
 
 @inlined
-def _log_at(memory: Floats, address: int, in_logs: bool) -> float:
-    return memory[address] if in_logs else math.log(memory[address])
+def _compare_logs(plan: Corrections, top: int, size: int, memory: Floats, ratios: Floats, weights: Floats) -> bool:
+    """`_compare`, for a memory of logarithms."""
+    first, last, own, theirs = plan.numerators.ptr[top], plan.numerators.ptr[top + 1], weights, ratios
+    for x in range(size):
+        own[x] = memory[plan.tops[top, DENOMINATOR] + x]
+        theirs[x] = 0.0 if own[x] > -np.inf else own[x]
+        for k in range(first, last):
+            theirs[x] += memory[plan.numerators.items[k] + x] / (last - first)
+    normalise(own, as_int(0), size)
+    if normalise(theirs, as_int(0), size) == -np.inf:
+        return False
+    for x in range(size):
+        ratios[x], weights[x] = theirs[x] - own[x] if own[x] > -np.inf else 0.0, math.exp(max(own[x], theirs[x]))
+    store(ratios, size, splat(0.0))
+    store(weights, size, splat(0.0))
+    return True
+
+
+@inlined
+def _compare(plan: Corrections, top: int, size: int, memory: Floats, ratios: Floats, weights: Floats) -> bool:
+    """The logarithms of (geometric mean of the numerators) / denominator, and the larger of the two probabilities.
+
+    Both are padded with zeros. Returns whether any state is possible.
+    """
+    first, last, zero = plan.numerators.ptr[top], plan.numerators.ptr[top + 1], splat(0.0)
+    own_sum = their_sum = zero
+    for x in range(0, size, LANES):
+        own = load_first(memory, plan.tops[top, DENOMINATOR] + x, size - x)
+        theirs = load_first(memory, plan.numerators.items[first] + x, size - x)
+        if last - first > 1:
+            logs = zero
+            for k in range(first, last):
+                numerator = load_first(memory, plan.numerators.items[k] + x, size - x)
+                logs, theirs = logs + log(numerator), minimum(theirs, numerator)
+            theirs = if_less(zero, theirs, exp(logs * splat(1 / (last - first))), zero)
+        theirs = if_less(zero, own, theirs, zero)
+        own_sum, their_sum = own_sum + own, their_sum + theirs
+        store(weights, x, own)
+        store(ratios, x, theirs)
+    own_total, their_total = sum_of_lanes(own_sum), sum_of_lanes(their_sum)
+    for x in range(0, size if their_total > 0 else 0, LANES):
+        own, theirs = load(weights, x) * splat(1 / own_total), load(ratios, x) * splat(1 / their_total)
+        store(weights, x, maximum(own, theirs))
+        store(ratios, x, if_less(zero, own, if_less(zero, theirs, log(theirs / own), splat(-np.inf)), zero))
+    return their_total > 0
 
 
 @inlined
@@ -94,31 +156,30 @@ def _update(plan: Corrections, top: int, in_logs: bool, b: Floats, state: SweepS
     its cavity, and keeps a ratio of one.
     """
     start, size = plan.tops[top, TOP_START], plan.tops[top + 1, TOP_START] - plan.tops[top, TOP_START]
-    theirs, own = state.scratch[0], state.scratch[1]
-    first, last = plan.numerators.ptr[top], plan.numerators.ptr[top + 1]
-    for x in range(size):
-        own[x] = _log_at(state.memory, plan.tops[top, DENOMINATOR] + x, in_logs)
-        theirs[x] = 0.0 if own[x] > -np.inf else own[x]
-        for k in range(first, last):
-            theirs[x] += _log_at(state.memory, plan.numerators.items[k] + x, in_logs) / (last - first)
-    normalise(own, as_int(0), size)
-    if normalise(theirs, as_int(0), size) == -np.inf:
+    logs, weights, zero, never = state.scratch[0], state.scratch[1], splat(0.0), splat(-np.inf)
+    if in_logs:
+        is_possible = _compare_logs(plan, top, size, state.memory, logs, weights)
+    else:
+        is_possible = _compare(plan, top, size, state.memory, logs, weights)
+    if not is_possible:
         return np.inf
-    shift = total = 0.0
-    for x in range(size):
-        state.weights[start + x] = weight = math.exp(max(own[x], theirs[x]))
-        theirs[x] = state.effective[start + x] + (theirs[x] - own[x] if own[x] > -np.inf else 0.0)
-        if theirs[x] > -np.inf:
-            shift += weight * (theirs[x] - b[start + x])
-            total += weight
+    shifts = totals = change = zero
+    for x in range(0, size, LANES):
+        new, weight = load_first(state.effective, start + x, size - x) + load(logs, x), load(weights, x)
+        shifts += if_less(never, new, weight * (new - load_first(b, start + x, size - x)), zero)
+        totals += if_less(never, new, weight, zero)
+        store(logs, x, new)
     # A correction matters only up to scale. Fixing that scale makes its steps comparable between sweeps.
-    shift, residual = shift / total if total > 0 else 0.0, 0.0
-    for x in range(size):
-        value = floored(theirs[x] - shift)
-        if value != b[start + x]:
-            residual = max(residual, state.weights[start + x] * min(abs(value - b[start + x]), 1.0))
-        b[start + x] = value
-    return residual
+    total = sum_of_lanes(totals)
+    shift = splat(sum_of_lanes(shifts) / total if total > 0 else 0.0)
+    for x in range(0, size, LANES):
+        new, old, weight = load(logs, x) - shift, load_first(b, start + x, size - x), load(weights, x)
+        new = if_less(never, new, maximum(new, splat(LOG_FLOOR)), new)
+        step = minimum(if_less(new, old, old - new, if_less(old, new, new - old, zero)), splat(1.0))
+        change = maximum(change, weight * step)
+        store_first(b, start + x, size - x, new)
+        store_first(state.weights, start + x, size - x, weight)
+    return largest_lane(change)
 
 
 @kernel

@@ -23,8 +23,11 @@ from pgmpy_glc.methods.results import Marginals
 from pgmpy_glc.model.factor_model import FactorModel
 from pgmpy_glc.model.flat import Factors
 from pgmpy_glc.native.arrays import Floats, Ints, Ragged
+from pgmpy_glc.native.simd import LANES
 from pgmpy_glc.runtime.driver import SWEEP_OVERHEAD, GiveUp, iterate
 from pgmpy_glc.runtime.job import CALL_COST, Job, batches
+
+_visit_groups = visit_groups.for_one_signature()
 
 
 class _Sweeper:
@@ -35,7 +38,7 @@ class _Sweeper:
         self.spent, self._cost = 0.0, sweeps.cost + SWEEP_OVERHEAD
         self._arithmetic = sum(each.cost - STEP_COST * len(each.costs) for each in sweeps.program.passes[EARLY:])
         starts = sweeps.corrections.tops[:, TOP_START]
-        scratch = np.empty((2, max(sweeps.domains.scratch_size, np.diff(starts).max(initial=1))))
+        scratch = np.empty((2, max(sweeps.domains.scratch_size, np.diff(starts).max(initial=1)) + LANES))
         self.state = SweepState(sweeps.program.allocate(), *np.zeros((3, starts[-1])), scratch)  # type: ignore[call-arg]
         self._in_logs = False
         self._calls: list[tuple[int, int]] | None = None
@@ -70,7 +73,7 @@ class _Sweeper:
 
     def _visit(self, start: int, stop: int, update: bool, in_logs: bool, corrections: Floats) -> float:
         plan, steps = self._sweeps.corrections, self._sweeps.program.passes[IN_TURN].operations
-        residual, status = visit_groups(plan, steps, start, stop, update, in_logs, corrections, self.state)
+        residual, status = _visit_groups(math.inf, plan, steps, start, stop, update, in_logs, corrections, self.state)
         if status == UNDERFLOW:
             raise Underflow
         if status != FINE:

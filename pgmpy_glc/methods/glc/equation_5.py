@@ -9,47 +9,51 @@ The paper prints an exponent cn(ρ) here, which is 1 at a top domain. This modul
 from __future__ import annotations
 
 import math
+from itertools import accumulate, pairwise
+
+import numpy as np
 
 from pgmpy_glc.errors import TooLarge
-from pgmpy_glc.graphs.region_graph import Projections, region_graph
-from pgmpy_glc.graphs.variable_sets import maximal
+from pgmpy_glc.graphs.region_graph import Projections, RegionGraph, region_graph
 from pgmpy_glc.methods.glc.domains import Domains
 from pgmpy_glc.methods.glc.equation_5_passes import Templates
 from pgmpy_glc.methods.glc.regions import Cover
+from pgmpy_glc.methods.glc.top_domains import top_domains
 from pgmpy_glc.model.factor_model import FactorModel
-from pgmpy_glc.native.arrays import Ragged, ints, offsets
+from pgmpy_glc.native.arrays import Ragged, ints
 from pgmpy_glc.runtime.clock import Deadline
 
-Positions = tuple[int, ...]  # in a perimeter
+Numbers = tuple[int, ...]
 
 
 class _Shapes:
-    """Builds the region graph of each distinct perimeter shape once."""
+    """Builds the region graph of each distinct shape of group once."""
 
     def __init__(self, deadline: Deadline, max_size: int) -> None:
         self._deadline, self._max_size = deadline, max_size
         self._nodes: list[tuple[int, ...]] = []
         self._links: list[tuple[int, ...]] = []
         self._maps = Projections()
-        self._known: dict[tuple, list[tuple[list[Positions], tuple[int, int]]]] = {}
+        self._known: dict[tuple, tuple[int, int]] = {}
+        self._graphs: dict[tuple, RegionGraph] = {}
         self.scratch_size = 0
 
     def templates(self) -> Templates:
         return Templates(ints(self._nodes).reshape(-1, 7), ints(self._links).reshape(-1, 3), self._maps.pool())
 
-    def groups(
-        self, domains: frozenset[Positions], cards: tuple[int, ...]
-    ) -> list[tuple[list[Positions], tuple[int, int]]]:
-        """The maximal domains, in groups that overlap, each with its range of inner nodes."""
-        key = domains, cards
-        if key not in self._known:
-            self._known[key] = [(tops, self._add(tops, cards)) for tops in _overlapping(maximal(domains))]
+    def inner_nodes(self, variables: Numbers, lengths: Numbers, cards: Numbers) -> tuple[int, int]:
+        """Their range, for tops that are given end to end, with the number of states of each variable."""
+        rank = {variable: k for k, variable in enumerate(sorted(set(variables)))}
+        ranks = tuple([rank[variable] for variable in variables])
+        if (key := (ranks, lengths, cards)) not in self._known:
+            if (ranks, lengths) not in self._graphs:
+                tops = [ranks[start:stop] for start, stop in pairwise([0, *accumulate(lengths)])]
+                self._graphs[ranks, lengths] = region_graph(tops, self._deadline)
+            self._known[key] = self._add(self._graphs[ranks, lengths], dict(zip(ranks, cards, strict=True)))
         return self._known[key]
 
-    def _add(self, tops: list[Positions], cards: tuple[int, ...]) -> tuple[int, int]:
-        if len(tops) == 1:
-            return 0, 0
-        graph, base = region_graph(tops, self._deadline), len(self._nodes)
+    def _add(self, graph: RegionGraph, cards: dict[int, int]) -> tuple[int, int]:
+        base = len(self._nodes)
         sizes = [math.prod([cards[position] for position in domain]) for domain in graph.domains]
         if max(sizes) > self._max_size:
             raise TooLarge("a message into the region", (), max(sizes), "use smaller regions")
@@ -65,57 +69,40 @@ class _Shapes:
             )
             start += sizes[node]
         self.scratch_size = max(self.scratch_size, end)
-        return base + len(tops), len(self._nodes)
-
-
-def _overlapping(domains: list[Positions]) -> list[list[Positions]]:
-    """Split domains into the groups that overlaps connect."""
-    group_at: dict[int, list[Positions]] = {}
-    for domain in domains:
-        met = {id(group_at[position]): group_at[position] for position in domain if position in group_at}
-        group, *others = sorted(met.values(), key=len, reverse=True) or [[]]
-        for member in [domain, *(each for other in others for each in other)]:
-            group.append(member)
-            group_at.update(dict.fromkeys(member, group))
-    return sorted(map(sorted, {id(group): group for group in group_at.values()}.values()))
+        return base + graph.n_tops, len(self._nodes)
 
 
 def overlapping_domains(model: FactorModel, cover: Cover, max_size: int, deadline: Deadline) -> Domains:
-    """The maximal sets among ⊖r_p ∩ r_q, each sent by the region q that shares most variables with r_p."""
-    regions_at = cover.regions_at(model.n_variables)
-    holders, cards, shapes = regions_at.lists(), model.cards.tolist(), _Shapes(deadline, max_size)
-    variables, receivers, senders, group_sizes, group_nodes = [], [], [], [], []
-    for p, (region, perimeter) in enumerate(zip(cover.regions.lists(), cover.perimeters.lists(), strict=True)):
-        deadline.check()
-        domain_of: dict[int, Positions] = {}
-        for position, variable in enumerate(perimeter):
-            for q in holders[variable]:
-                domain_of[q] = (*domain_of[q], position) if q in domain_of else (position,)
-        in_common = dict.fromkeys(sorted(domain_of, reverse=True), 0)
-        for variable in region:
-            for q in holders[variable]:
-                if q in in_common:
-                    in_common[q] += 1
-        sender_of = {domain_of[q]: q for q in sorted(in_common, key=in_common.__getitem__)}
+    (positions, senders, groups), shapes = top_domains(cover, model.n_variables, deadline), _Shapes(deadline, max_size)
+    variables, receivers = positions.relabelled(cover.perimeters.items), cover.perimeters.owners[groups]
+    group_ptr = np.flatnonzero(np.diff(groups, prepend=-1, append=-2)) if len(groups) else ints([0])
+    nodes, several = np.zeros((len(group_ptr) - 1, 2), np.int64), np.flatnonzero(group_ptr[1:] - group_ptr[:-1] > 1)
+    listed, lengths, cards, ptr, bounds = (
+        tuple(each.tolist())
+        for each in (
+            variables.items,
+            positions.lengths,
+            model.cards[variables.items],
+            positions.ptr,
+            group_ptr,
+        )
+    )
+    for group in several.tolist():
+        first, last = bounds[group : group + 2]
+        own = slice(ptr[first], ptr[last])
         try:
-            groups = shapes.groups(frozenset(sender_of), tuple([cards[variable] for variable in perimeter]))
+            nodes[group] = shapes.inner_nodes(listed[own], lengths[first:last], cards[own])
         except TooLarge as error:
-            error.variables = region
+            error.variables = cover.regions.row(receivers[first]).tolist()
             raise
-        for tops, nodes in groups:
-            variables += [[perimeter[position] for position in top] for top in tops]
-            senders += [sender_of[top] for top in tops]
-            receivers += [p] * len(tops)
-            group_sizes.append(len(tops))
-            group_nodes.append(nodes)
-    p_of, q_of = ints(receivers), ints(senders)
+    shared = cover.shared_factors(receivers, senders, model.n_factors)
     return Domains(
-        Ragged.of(variables),
-        p_of,
-        Ragged.singletons(q_of),
-        cover.shared_factors(p_of, q_of, model.n_factors),
-        offsets(group_sizes),
-        ints(group_nodes).reshape(-1, 2),
+        variables,
+        receivers,
+        Ragged.singletons(senders),
+        shared,
+        group_ptr,
+        nodes,
         shapes.templates(),
         shapes.scratch_size,
     )

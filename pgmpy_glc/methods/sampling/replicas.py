@@ -2,16 +2,16 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from llvmlite import ir
 
+from pgmpy_glc.native.elementary import exponential, logarithm
 from pgmpy_glc.native.jit import compiler
 from pgmpy_glc.native.kinds import Array, Vector
-from pgmpy_glc.native.vectors import INDEX, basics, call_llvm, instruction, larger, pointer_to, smaller
+from pgmpy_glc.native.vectors import INDEX, basics, call_llvm, instruction, pointer_to
 
 WIDTH = 16
 Replicas = Any  # in annotations
@@ -19,47 +19,12 @@ Replicas = Any  # in annotations
 _kind = Vector(np.float32, WIDTH)
 _FLOATS, _INTS, _DOUBLES = _kind.llvm, ir.VectorType(INDEX, WIDTH), ir.VectorType(ir.DoubleType(), WIDTH)
 _EXP_RANGE = 60.0  # beyond it nothing is ever drawn, and within it no product is denormal
-_ROOT_OF_HALF = 0x3F3504F3  # its bits
-load, store, splat, lane, maximum, minimum = basics(_kind)
-
-
-def _floats(value: float) -> Any:
-    return ir.Constant(_FLOATS, [value] * WIDTH)
+load, store, splat, lane, maximum, minimum, if_less = basics(_kind)
+exp, log = exponential(_kind, _EXP_RANGE, order=6), logarithm(_kind, order=7)
 
 
 def _ints(value: int) -> Any:
     return ir.Constant(_INTS, [value] * WIDTH)
-
-
-@instruction(_kind, _kind, _kind, _kind, _kind)
-def if_less(builder: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
-    return builder.select(builder.fcmp_ordered("<", a, b), then, otherwise)
-
-
-@instruction(_kind, _kind)
-def exp(builder: Any, x: Any) -> Any:
-    """2ⁿ from the exponent's bits, times a Taylor polynomial for the rest; good to single precision."""
-    x = larger(builder, smaller(builder, x, _floats(_EXP_RANGE)), _floats(-_EXP_RANGE))
-    biased = builder.fptosi(builder.fadd(builder.fmul(x, _floats(1 / math.log(2))), _floats(127.5)), _INTS)
-    n = builder.fsub(builder.sitofp(biased, _FLOATS), _floats(127.0))
-    rest, result = builder.fsub(x, builder.fmul(n, _floats(math.log(2)))), _floats(1 / 720)
-    for order in range(5, -1, -1):
-        product = builder.fmul(result, rest, flags=["contract"])
-        result = builder.fadd(product, _floats(1 / math.factorial(order)), flags=["contract"])
-    return builder.fmul(result, builder.bitcast(builder.shl(biased, _ints(23)), _FLOATS))
-
-
-@instruction(_kind, _kind)
-def log(builder: Any, x: Any) -> Any:
-    """Of positive numbers: the exponent's bits, and the series of artanh for a mantissa from √½ to √2."""
-    bits = builder.bitcast(x, _INTS)
-    exponent = builder.ashr(builder.sub(bits, _ints(_ROOT_OF_HALF)), _ints(23))
-    mantissa = builder.bitcast(builder.sub(bits, builder.shl(exponent, _ints(23))), _FLOATS)
-    t = builder.fdiv(builder.fsub(mantissa, _floats(1.0)), builder.fadd(mantissa, _floats(1.0)))
-    square, series = builder.fmul(t, t), _floats(2 / 7)
-    for power in (5, 3, 1):
-        series = builder.fadd(builder.fmul(series, square, flags=["contract"]), _floats(2 / power), flags=["contract"])
-    return builder.fadd(builder.fmul(builder.sitofp(exponent, _FLOATS), _floats(math.log(2))), builder.fmul(t, series))
 
 
 @instruction(_kind, Array(np.uint32))
@@ -73,7 +38,7 @@ def uniform(builder: Any, state: Any) -> Any:
     for place, value in zip(places, following, strict=True):
         builder.store(value, place, align=4)
     odd = builder.or_(builder.lshr(bits, _ints(8)), _ints(1))
-    return builder.fmul(builder.sitofp(odd, _FLOATS), _floats(2.0**-24))
+    return builder.fmul(builder.sitofp(odd, _FLOATS), ir.Constant(_FLOATS, [2.0**-24] * WIDTH))
 
 
 def _per_lane(builder: Any, indices: Any, entry: Callable[[Any], Any]) -> Any:

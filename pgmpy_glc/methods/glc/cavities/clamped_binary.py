@@ -41,6 +41,8 @@ def _sweep(piece: Piece, work: Lanework, backwards: bool, damped: bool, tol: flo
         row = n_variables - 1 - visit if backwards else visit
         odds = _odds(piece, work, row)
         for edge in range(piece.variables[row, FIRST_EDGE], piece.variables[row + 1, FIRST_EDGE]):
+            if (piece.edges[edge, PARTNER] < edge) != backwards:  # it would be renewed again before it is read
+                continue
             incoming, target = load(ratios, LANES * edge), LANES * piece.edges[edge, PARTNER]
             new = (splat(psi[4 * edge + 1]) * incoming + splat(psi[4 * edge + 3]) * odds) / (
                 splat(psi[4 * edge]) * incoming + splat(psi[4 * edge + 2]) * odds
@@ -94,10 +96,10 @@ def run_binary(
         for edge in range(piece.counts[N_EDGES]):
             message = tables.message_ptr[piece.edges[edge, SOURCE]]
             store(work.to_variable, LANES * edge, splat(tables.start[message + 1] / tables.start[message]))
-        excess = splat(0.0)
+        excess = before = splat(1.0)
         for sweep in range(schedule.max_sweeps):
-            excess = _sweep(piece, work, sweep % 2 == 1, sweep >= schedule.plain_sweeps, schedule.tol)
-            sweeps += 1
+            own = _sweep(piece, work, sweep % 2 == 1, sweep >= schedule.plain_sweeps, schedule.tol)
+            excess, before, sweeps = maximum(own, before), own, sweeps + 1
             if largest_lane(excess) <= 0:
                 break
         for k in range(min(LANES, stop - block)):

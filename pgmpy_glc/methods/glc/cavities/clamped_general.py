@@ -77,18 +77,26 @@ def _message_entry(piece: Piece, work: Lanework, edge: int, card: int, x: int) -
     return total
 
 
+@inlined
+def _is_unchanged(piece: Piece, edge: int, backwards: bool) -> bool:
+    """Whether the message is from a pair whose other variable has not been visited since it was sent."""
+    return piece.members[piece.edges[edge, MEMBER], ARITY] == 2 and (piece.edges[edge, PARTNER] < edge) == backwards
+
+
 @subroutine
-def _sweep(piece: Piece, work: Lanework, backwards: bool, share: float, smallest: Lanes) -> tuple[Lanes, Lanes]:
+def _sweep(piece: Piece, work: Lanework, sweep: int, share: float, smallest: Lanes) -> tuple[Lanes, Lanes]:
     """Per variable: m_{I→i} ← Σ ψ_I Π_{j≠i} n_{j→I}, of which `share` is taken; then n_{i→I} ← h_i Π_{J≠I} m_{J→i}.
 
     Returns the largest change of a message, and the smallest positive number met.
     """
-    change, n_variables = splat(0.0), piece.counts[N_VARIABLES]
+    change, n_variables, backwards, is_first = splat(0.0), piece.counts[N_VARIABLES], sweep % 2 == 0, sweep == 1
     for visit in range(n_variables):
         row = n_variables - 1 - visit if backwards else visit
         first, last = piece.variables[row, FIRST_EDGE], piece.variables[row + 1, FIRST_EDGE]
         card = piece.variables[row, CARD]
         for edge in range(first, last if share > 0 else first):
+            if share == 1 and not is_first and _is_unchanged(piece, edge, backwards):
+                continue
             message, top = piece.edges[edge, MESSAGE], splat(_ZERO)
             for x in range(card):
                 total = _message_entry(piece, work, edge, card, x)
@@ -170,7 +178,7 @@ def run_general(
         change = splat(0.0)
         for sweep in range(schedule.max_sweeps + 1):
             share = 0.0 if sweep == 0 else 1.0 if sweep <= schedule.plain_sweeps else 0.5
-            change, smallest = _sweep(piece, work, sweep % 2 == 0, share, smallest)
+            change, smallest = _sweep(piece, work, sweep, share, smallest)
             sweeps += 1
             if sweep > 0 and largest_lane(change) <= schedule.tol:
                 break

@@ -26,6 +26,8 @@ _TYPICAL_SWEEPS = 15
 _PLAIN_SWEEPS = 60
 MAX_SWEEPS = 2000
 _REPAIR_BLOCKS = 200  # one run in logarithms takes as long as so many blocks of lanes
+_lay_out = lay_out.for_one_signature()
+_run_binary, _run_general = run_binary.for_one_signature(), run_general.for_one_signature()
 
 
 def schedule_for(tol: float, job: Job, max_sweeps: int = MAX_SWEEPS) -> Schedule:
@@ -92,14 +94,14 @@ class Clamper:
     def run(self, k: int, first: int, stop: int, schedule: Schedule, job: Job, max_overrun: float) -> CavityTables:
         """log Z of piece `k` for the joint states `first..stop`, up to a constant; unfinished after `max_overrun`."""
         members, keep = self._pieces.members.row(k), self._pieces.keep.row(k)
-        kernel = run_binary if lay_out(self._plain, members, keep, self.piece) and self._mostly_binary else run_general
+        is_binary = _lay_out(math.inf, self._plain, members, keep, self.piece)
+        kernel = _run_binary if is_binary and self._mostly_binary else _run_general
         log_z, unconverged, sweeps, block_cost = np.zeros(stop - first + LANES), 0, 0, self._block_costs[k]
         step = LANES * max(1, int(0.1 * CALL_COST / block_cost))
         for start in range(first, stop, step):
             job.deadline.check()
-            counts = kernel(
-                self._plain, self.piece, start, min(stop, start + step), schedule, self.work, log_z[start - first :]
-            )
+            end, out = min(stop, start + step), log_z[start - first :]
+            counts = kernel(math.inf, self._plain, self.piece, start, end, schedule, self.work, out)
             unconverged, sweeps = unconverged + counts[0], sweeps + counts[1]
         log_z = log_z[: stop - first]
         repairs = np.count_nonzero(log_z == np.inf)
