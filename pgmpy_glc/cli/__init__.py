@@ -36,7 +36,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     options = parse(arguments)
     caught, failure = list[warnings.WarningMessage](), None
     try:
-        check_files(options)
+        if not options.compile:
+            check_files(options)
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("ignore")
             warnings.simplefilter("always", UserWarning)

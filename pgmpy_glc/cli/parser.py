@@ -35,7 +35,7 @@ exit codes: 0 done, {BAD_INPUT} bad input, {NOT_CONVERGED} answered with a warni
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="pgmpy-glc",
-        usage="%(prog)s MODEL [EVIDENCE...] [options]",
+        usage="%(prog)s MODEL [EVIDENCE...] [options]\n       %(prog)s --compile",
         description="Inference in a discrete graphical model by Generalized Loop Correction.",
         epilog=_EPILOG,
         formatter_class=argparse.RawDescriptionHelpFormatter,
@@ -49,6 +49,7 @@ def _parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("more_evidence", metavar="EVIDENCE", nargs="*", help="as after -e")
     parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
+    parser.add_argument("--compile", action="store_true", help="compile and keep all kernels, as for a container image")
 
     add = parser.add_argument_group("query").add_argument
     add("-v", "--variables", nargs="+", action="extend", metavar="NAME", help="default: all that are unobserved")
@@ -132,6 +133,10 @@ def _take_model(options: argparse.Namespace, arguments: Sequence[str]) -> str | 
 def parse(arguments: Sequence[str] | None) -> argparse.Namespace:
     parser, arguments = _parser(), sys.argv[1:] if arguments is None else list(arguments)
     options = parser.parse_intermixed_args(arguments)
+    if options.compile:
+        if set(arguments) - {"--compile", "-q", "--quiet"}:
+            parser.error("--compile takes no model or other option; run it on its own")
+        return options
     options.model = _take_model(options, arguments) if options.model is None else options.model
     if options.model is None:
         parser.error("name the model first, as in: pgmpy-glc asia.bif -v lung -e smoke=yes")

@@ -13,6 +13,7 @@ from pgmpy_glc.cli.cases import answer_cases
 from pgmpy_glc.cli.names import Namer, gather_evidence
 from pgmpy_glc.cli.output import csv_text, json_text, table_text
 from pgmpy_glc.cli.parser import COMMON_OPTIONS, METHOD_OPTIONS
+from pgmpy_glc.inference.rehearsal import compile_all_kernels
 from pgmpy_glc.inference.solver import Given, Solver
 from pgmpy_glc.io.catalog import Catalog
 from pgmpy_glc.io.formats.evidence import read_query
@@ -70,6 +71,9 @@ def _as_text(result: tasks.Result, format: str) -> str:
 
 
 def run(options: Namespace) -> None:
+    if options.compile:
+        compile_all_kernels(show_progress=not options.quiet)
+        return
     text, impossible = _answer(options)
     if options.output:
         write_text(options.output, text)

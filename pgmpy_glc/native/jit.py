@@ -8,6 +8,7 @@ from __future__ import annotations
 import time
 from collections.abc import Callable
 from contextvars import ContextVar, copy_context
+from dataclasses import dataclass
 from functools import cache, update_wrapper
 from importlib import import_module
 from typing import Any, Generic, ParamSpec, TypeVar, cast
@@ -41,6 +42,15 @@ def compiler() -> Any:
         return import_module("pgmpy_glc.native.compiler")
 
 
+@dataclass
+class _Interpreter:
+    seconds: float = 0.0  # that it has taken in this process
+    is_retired: bool = False  # a user who has waited for one kernel has work for all of them
+
+
+INTERPRETER = _Interpreter()
+
+
 class Deferred:
     """A function that Python calls as it is. Compiled code calls what `make` gives instead."""
 
@@ -62,24 +72,26 @@ class Deferred:
 class Kernel(Deferred, Generic[Arguments, Value]):
     """A function that Python calls. It is compiled on first use, and cached on disk where that is possible."""
 
-    interpreted_seconds = 0.0  # of all kernels in this process
-
     def __init__(self, function: Callable[Arguments, Value]) -> None:
         key = source_key(function.__module__)  # now, since the files may be replaced while the process runs
         super().__init__(function, lambda: compiler().as_kernel(function, key))
         update_wrapper(self, function)
 
     def __call__(self, *arguments: Arguments.args, **_: Arguments.kwargs) -> Value:
-        return (self.function if _is_interpreting.get() else self.compiled)(*arguments)
+        if _is_interpreting.get():
+            return self.function(*arguments)
+        INTERPRETER.is_retired = True
+        return self.compiled(*arguments)
 
     def __reduce__(self) -> str:
         return self.function.__qualname__
 
     def _is_worth_compiling(self, operations: float) -> bool:
-        seconds = Kernel.interpreted_seconds + _INTERPRETING * operations
-        if not compiler.cache_info().currsize and seconds < _STARTING:
-            return False
-        return bool(seconds >= _COMPILING or self.compiled.overloads or self._is_on_disk)
+        if not INTERPRETER.is_retired:
+            seconds = INTERPRETER.seconds + _INTERPRETING * operations
+            if seconds >= _COMPILING or (seconds >= _STARTING and self._was_on_disk):
+                INTERPRETER.is_retired = True
+        return INTERPRETER.is_retired
 
     def costing(self, operations: float) -> Callable[Arguments, Value]:
         """For a call of about so many operations. The function must give the same bits when it is interpreted."""
@@ -100,16 +112,19 @@ class Kernel(Deferred, Generic[Arguments, Value]):
 
         return call
 
-    @cached_property
-    def _is_on_disk(self) -> bool:
+    def is_on_disk(self) -> bool:
         return self.compiled._cache.has_files()
+
+    @cached_property
+    def _was_on_disk(self) -> bool:
+        return self.is_on_disk()
 
     @CLOCK.stopped_during
     def _interpret(self, *arguments: Any) -> Value:
         start, context = time.perf_counter(), copy_context()
         context.run(_is_interpreting.set, True)
         value = context.run(np.errstate(all="ignore")(self.function), *arguments)
-        Kernel.interpreted_seconds += time.perf_counter() - start
+        INTERPRETER.seconds += time.perf_counter() - start
         return value
 
 

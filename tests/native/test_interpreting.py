@@ -13,7 +13,13 @@ from hypothesis import strategies as st
 from oracles import BruteForce
 
 from pgmpy_glc import GLCInference, ImpossibleEvidenceError
+from pgmpy_glc.cli import main
 from pgmpy_glc.contraction.compiling import workbench
+from pgmpy_glc.contraction.running import program
+from pgmpy_glc.contraction.running.execute import contract
+from pgmpy_glc.contraction.running.execute_logs import contract_logs
+from pgmpy_glc.contraction.running.execute_matrix import LOG_SUMS, MAXIMA, SUMS
+from pgmpy_glc.contraction.running.execute_max import contract_max
 from pgmpy_glc.native import jit
 from pgmpy_glc.native.jit import Kernel, kernel
 from pgmpy_glc.terminal import COMPILING
@@ -21,8 +27,13 @@ from pgmpy_glc.terminal import COMPILING
 FIRST_ANSWERS = """
 import sys
 from pgmpy_glc.cli import main
+from pgmpy_glc.contraction.running import program
+from pgmpy_glc.contraction.running.execute import contract
+from pgmpy_glc.contraction.running.execute_logs import contract_logs
+from pgmpy_glc.contraction.running.execute_matrix import LOG_SUMS, MAXIMA, SUMS
+from pgmpy_glc.contraction.running.execute_max import contract_max
 from pgmpy_glc.native import jit
-jit._STARTING = 60  # however busy the machine is
+jit._STARTING = jit._COMPILING = 60  # however busy the machine is
 for task in ["-v", "HR", "--joint"], [], ["--task", "map"], ["--task", "pr"], ["--task", "sample", "-n", "5"]:
     assert main(["alarm", "-e", "BP=LOW", *task]) == 0
 assert "numba" not in sys.modules
@@ -33,12 +44,40 @@ def test_the_first_answers_need_no_compiler():
     subprocess.run([sys.executable, "-c", FIRST_ANSWERS], check=True, capture_output=True)
 
 
+COMPILE = """
+import gc, importlib, pkgutil, pgmpy_glc.methods
+from pgmpy_glc.cli import main
+from pgmpy_glc.native.jit import Kernel
+assert main(["--compile"]) == 0
+for module in pkgutil.walk_packages(pgmpy_glc.methods.__path__, "pgmpy_glc.methods."):
+    importlib.import_module(module.name)
+kernels = [each for each in gc.get_objects() if isinstance(each, Kernel)]
+print(len(kernels), *(each.__name__ for each in kernels if len(each.compiled.overloads) != 1 or not each.is_on_disk()))
+"""
+
+
+def test_the_command_compiles_every_kernel():
+    count, *missed = subprocess.check_output([sys.executable, "-c", COMPILE], text=True).split()
+    assert (int(count) > 40, missed) == (True, [])
+
+
+def test_the_command_says_if_the_kernels_are_not_kept(monkeypatch, capsys):
+    monkeypatch.setattr("pgmpy_glc.inference.rehearsal._questions", list)
+    monkeypatch.setattr(Kernel, "is_on_disk", lambda _: False)
+    assert (main(["--compile"]), "NUMBA_CACHE_DIR" in capsys.readouterr().err) == (2, True)
+    with pytest.raises(SystemExit):
+        main(["--compile", "alarm"])
+
+
 def all_answers(model, evidence, compiled):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(Kernel, "_is_worth_compiling", lambda *_: compiled)
-        patch.setattr(Kernel, "interpreted_seconds", Kernel.interpreted_seconds)
+        patch.setattr(jit, "INTERPRETER", jit._Interpreter())
         for name in ("greedy_trees", "emit_steps", "load_tables", "contract") * (not compiled):
             patch.setattr(workbench, f"_{name}", getattr(workbench, name).for_one_signature())
+        for arithmetic, each in {SUMS: contract, LOG_SUMS: contract_logs, MAXIMA: contract_max}.items():
+            if not compiled:
+                patch.setitem(program._KERNELS, arithmetic, each.for_one_signature())
         engine, wanted = GLCInference(model), BruteForce(model, evidence).free[:2]
         try:
             samples = engine.sample(5, evidence, seed=0)
@@ -68,12 +107,12 @@ def total(values):
 
 def test_a_kernel_is_compiled_once_that_is_worth_it_and_loaded_if_it_is_there(monkeypatch, tmp_path):
     monkeypatch.setattr("numba.config.CACHE_DIR", str(tmp_path))
-    monkeypatch.setattr(Kernel, "interpreted_seconds", 0.0)
-    jit.compiler()
+    monkeypatch.setattr(jit, "INTERPRETER", jit._Interpreter(seconds=jit._STARTING))
     first, values = kernel(total), np.ones(2)
     assert (first.costing(10)(values), first.compiled.signatures) == (2, [])
-    assert Kernel.interpreted_seconds > 0
+    assert jit.INTERPRETER.seconds > jit._STARTING
     assert (first.costing(1e9)(values), len(first.compiled.signatures)) == (2, 1)
+    jit.INTERPRETER.is_retired = False
     later = kernel(total)
     assert (later.costing(10)(values), len(later.compiled.stats.cache_hits)) == (2, 1)
 

@@ -16,7 +16,7 @@ from pgmpy_glc.methods.bp.schedule import INWARD, OUTWARD, STILL, tour_of
 from pgmpy_glc.methods.bp.state import LOG_LEAST, Scratch, State, entries_of, logs_of
 from pgmpy_glc.model.factor_model import FactorModel
 from pgmpy_glc.model.flat import StoredFactors
-from pgmpy_glc.native.arrays import Floats, Ints, spans
+from pgmpy_glc.native.arrays import Flags, Floats, Ints, spans
 from pgmpy_glc.native.jit import inlined, kernel
 from pgmpy_glc.native.simd import LANES, aligned_empty
 from pgmpy_glc.runtime.clock import Deadline
@@ -38,8 +38,8 @@ def _exponentiate(logs: Floats, start: int, stop: int, plain: Floats, at: int) -
 
 
 @kernel
-def _begin(factors: StoredFactors, message_ptr: Ints, state: State) -> None:
-    """A unary factor's message is its table, and the others are uniform. `state.tables` must start as negative."""
+def _begin(factors: StoredFactors, message_ptr: Ints, state: State, is_done: Flags) -> None:
+    """A unary factor's message is its table, and the others are uniform. `is_done` flags the starts of tables."""
     logs, tables, messages = factors.log_values, state.tables, state.messages
     for factor in range(len(factors.starts)):
         start, size = factors.starts[factor], factors.sizes[factor]
@@ -51,9 +51,11 @@ def _begin(factors: StoredFactors, message_ptr: Ints, state: State) -> None:
                 if messages[own + x] == 0:
                     messages[own + x] = logs[start + x] - peak if peak > -np.inf else peak
             continue
-        if tables[start] < 0:
+        if not is_done[start]:
+            is_done[start] = True
             _exponentiate(logs, start, start + size, tables, start)
-        if last - first == 2 and tables[len(logs) + start] < 0:
+        if last - first == 2 and not is_done[len(logs) + start]:
+            is_done[len(logs) + start] = True
             for x in range(card):
                 for y in range(size // card):
                     tables[len(logs) + start + y * card + x] = tables[start + x * (size // card) + y]
@@ -70,9 +72,8 @@ class MessagePassing:
         self._model, (self._tour, self._legs), self._spare = model, tour_of(model), list[Scratch]()
         self.most_threads = max(map(len, self._legs), default=1)
         size, tables = model.graph.message_ptr[-1], aligned_empty(2 * len(model.store))
-        tables.fill(-1.0)
         self._state = State(tables, aligned_empty(size), np.zeros(size), np.zeros(model.state_ptr[-1]))
-        _begin(model.stored, model.graph.message_ptr, self._state)
+        _begin(model.stored, model.graph.message_ptr, self._state, np.zeros(len(tables), np.bool_))
         self._is_new = True  # the beliefs and the messages to the factors do not yet follow from the others
 
     def _scratch(self) -> Scratch:
