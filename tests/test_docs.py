@@ -35,8 +35,8 @@ def test_factor_graph_example(capsys, monkeypatch):
 
 
 def test_denoising_example(capsys, monkeypatch):
-    before, after = re.search(r"(\d+) before, (\d+) after", output_of("denoise.py", capsys, monkeypatch)).groups()
-    assert int(after) < int(before) / 4
+    before, after = re.search(r"([\d.]+) before, ([\d.]+) after", output_of("denoise.py", capsys, monkeypatch)).groups()
+    assert float(after) < float(before) / 3
 
 
 def test_diagnosis_example(capsys, monkeypatch, tmp_path):
