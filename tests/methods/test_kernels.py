@@ -24,7 +24,7 @@ from pgmpy_glc.model.factor_model import FactorModel
 from pgmpy_glc.native.arrays import Ragged, ints
 from pgmpy_glc.native.compiler import KERNEL_OPTIONS
 from pgmpy_glc.native.heap import Heap, pop, push
-from pgmpy_glc.native.simd import LANES
+from pgmpy_glc.native.simd import LANES, exp, load_first, log, store_first
 from pgmpy_glc.runtime import anderson
 from pgmpy_glc.runtime.clock import Deadline
 from pgmpy_glc.runtime.job import Job
@@ -157,6 +157,22 @@ def test_heap_with_changing_keys(seed):
     order = np.empty(len(last), np.int64)
     _drain(Heap.for_items(20), items, keys, order)
     assert order.tolist() == sorted(last, key=last.get)
+
+
+@njit(**KERNEL_OPTIONS)
+def _powers_and_logs(arguments, count, powers, logs):
+    for at in range(0, count, LANES):
+        store_first(powers, at, count - at, exp(load_first(arguments, at, count - at)))
+        store_first(logs, at, count - at, log(load_first(powers, at, count - at)))
+
+
+@pytest.mark.parametrize("reach", [1e-3, 1, 690])
+def test_vectors_of_exponentials_and_logarithms(reach):
+    arguments, (powers, logs) = np.random.default_rng(0).uniform(-reach, reach, 1003), np.full((2, 1010), -1.0)
+    _powers_and_logs(arguments, 1003, powers, logs)
+    np.testing.assert_allclose(powers[:1003], np.exp(arguments), rtol=5e-16 * (1 + reach))
+    np.testing.assert_allclose(logs[:1003], np.log(powers[:1003]), rtol=1e-15)
+    assert (powers[1003:] == -1).all() and (logs[1003:] == -1).all()
 
 
 @pytest.mark.skipif(not config.BOUNDSCHECK, reason="for make test-bounds")

@@ -128,3 +128,16 @@ def test_more_work_does_not_clear_what_a_check_holds_against_an_answer():
     check = sampler(0.05, Effort(0.05, 1.0))
     check.spent, check.levels, check.declined, check.judged = 5, 1, 0.0, 2e-2
     assert next_step([own, check], Terms(BUDGET)).number == 1
+
+
+@pytest.mark.parametrize(("noise", "n_states", "spent"), [(0.04, 1, 1000), (0.04, 30, 125), (0.1, 30, 625)])
+def test_many_states_end_with_the_usual_budget_unless_the_error_is_near_a_warning(noise, n_states, spent):
+    assert sum(step.allowance for step in play([sampler(noise)], n_states=n_states)) == spent
+
+
+@pytest.mark.parametrize(("n_states", "number"), [(1, 1), (30, 0)])
+def test_a_reserve_waits_for_a_sampler_of_many_states_that_is_nearly_done(n_states, number):
+    standings = [sampler(0.055), sampler(1.0, Effort(goal=1e-3))]
+    standings[0].spent = standings[0].levels = 101
+    standings[0].declined, standings[0].judged = 0.0, standings[0].error_after(101)
+    assert play(standings, n_states=n_states)[0].number == number
