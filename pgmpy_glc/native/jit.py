@@ -83,9 +83,6 @@ class Kernel(Deferred, Generic[Arguments, Value]):
         INTERPRETER.is_retired = True
         return self.compiled(*arguments)
 
-    def __reduce__(self) -> str:
-        return self.function.__qualname__
-
     def _is_worth_compiling(self, operations: float) -> bool:
         if not INTERPRETER.is_retired:
             seconds = INTERPRETER.seconds + _INTERPRETING * operations

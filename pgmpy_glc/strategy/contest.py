@@ -160,9 +160,9 @@ class Contest:
             standing.claimed, standing.judged = self._rating(claims[number].result.errors), self._rating(errors)
         return sorted(judged, key=lambda claim: self._rating(claim.result.errors))
 
-    def _n_states(self, best: Result) -> float:
+    def _n_states(self, judged: Sequence[Claim]) -> float:
         """A sampler's error in total variation grows as Σ √(p(1 - p)), whose square is k - 1 for k equal states."""
-        if not isinstance(best, Marginals):
+        if not judged or not isinstance(best := judged[0].result, Marginals):
             return 1.0
         p = np.nan_to_num(np.exp(best.log_marginals)).clip(max=1.0)
         spreads = np.add.reduceat(np.sqrt(p * (1 - p)), self._problem.model.state_ptr[:-1])
@@ -184,13 +184,10 @@ class Contest:
             self.entrants = []
 
     def _run(self, job: Job) -> Result | None:
-        judged, n_states = self._judged(), 1.0
-        while step := next_step(
-            [each.standing for each in self.entrants], self._terms(job.deadline.remaining, n_states=n_states)
-        ):
+        judged, standings = self._judged(), [each.standing for each in self.entrants]
+        while step := next_step(standings, self._terms(job.deadline.remaining, n_states=self._n_states(judged))):
             self._take(step, job)
             judged = self._judged()
-            n_states = self._n_states(judged[0].result) if judged else 1.0
         if not judged:
             self._last_resort(job)
             judged = self._judged()

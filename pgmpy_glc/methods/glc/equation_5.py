@@ -54,7 +54,7 @@ class _Shapes:
 
     def _add(self, graph: RegionGraph, cards: dict[int, int]) -> tuple[int, int]:
         base = len(self._nodes)
-        sizes = [math.prod([cards[position] for position in domain]) for domain in graph.domains]
+        sizes = [math.prod([cards[variable] for variable in domain]) for domain in graph.domains]
         if max(sizes) > self._max_size:
             raise TooLarge("a message into the region", (), max(sizes), "use smaller regions")
         start, end = 0, sum(sizes)
@@ -77,16 +77,8 @@ def overlapping_domains(model: FactorModel, cover: Cover, max_size: int, deadlin
     variables, receivers = positions.relabelled(cover.perimeters.items), cover.perimeters.owners[groups]
     group_ptr = np.flatnonzero(np.diff(groups, prepend=-1, append=-2)) if len(groups) else ints([0])
     nodes, several = np.zeros((len(group_ptr) - 1, 2), np.int64), np.flatnonzero(group_ptr[1:] - group_ptr[:-1] > 1)
-    listed, lengths, cards, ptr, bounds = (
-        tuple(each.tolist())
-        for each in (
-            variables.items,
-            positions.lengths,
-            model.cards[variables.items],
-            positions.ptr,
-            group_ptr,
-        )
-    )
+    listed, cards = tuple(variables.items.tolist()), tuple(model.cards[variables.items].tolist())
+    lengths, ptr, bounds = tuple(variables.lengths.tolist()), variables.ptr.tolist(), group_ptr.tolist()
     for group in several.tolist():
         first, last = bounds[group : group + 2]
         own = slice(ptr[first], ptr[last])

@@ -147,7 +147,8 @@ class _Sampler(Method):
         done = job.map("Sampling", _advance, (wired, work, kind is Kind.LOG_Z), tasks, cost)
         self._tasks, halves = map(list, zip(*done, strict=True))
         first, second = map(Stretch.of, zip(*halves, strict=True))
-        halves = [[half.gaps for half in own] for own in halves]  # the rest can take much memory
+        gaps = [[half.gaps for half in own] for own in halves]
+        del halves  # their marginals can take much memory
         self._last, self._level_cost, self.spent = first.then(second), cost, self.spent + cost
         self._note_disagreements(self._last)
         estimate = best_estimate(self._kept, first, second, self._last, self.model.state_ptr)
@@ -158,7 +159,7 @@ class _Sampler(Method):
         before, self._error = self._error, float(estimate.errors.mean())
         beats_noise = self._error < before / math.sqrt(self.growth)  # it gained more than further samples alone would
         self.is_settling = is_unmixed and beats_noise
-        return self._result(wired, estimate, halves)
+        return self._result(wired, estimate, gaps)
 
     def _result(self, wired: Wired, estimate: Estimate, gaps: list[list[Floats]]) -> Result:
         model, question, (whole, live, errors) = self.model, self.problem.question, estimate
