@@ -11,13 +11,12 @@ import numpy as np
 
 from pgmpy_glc.errors import Contradiction
 from pgmpy_glc.lazy import cached_property
+from pgmpy_glc.methods.bp.beginning import first_state
 from pgmpy_glc.methods.bp.messages import visit_variables
 from pgmpy_glc.methods.bp.schedule import INWARD, OUTWARD, STILL, tour_of
-from pgmpy_glc.methods.bp.state import LOG_LEAST, Scratch, State, entries_of, logs_of
+from pgmpy_glc.methods.bp.state import Scratch, entries_of, logs_of
 from pgmpy_glc.model.factor_model import FactorModel
-from pgmpy_glc.model.flat import StoredFactors
-from pgmpy_glc.native.arrays import Flags, Floats, Ints, spans
-from pgmpy_glc.native.jit import inlined, kernel
+from pgmpy_glc.native.arrays import Floats, Ints, spans
 from pgmpy_glc.native.simd import LANES, aligned_empty
 from pgmpy_glc.runtime.clock import Deadline
 
@@ -26,55 +25,12 @@ Map = Callable[..., Iterator[Any]]
 _visit = visit_variables.for_one_signature()
 
 
-@inlined
-def _exponentiate(logs: Floats, start: int, stop: int, plain: Floats, at: int) -> float:
-    """With a largest entry of one. Returns the logarithm that this had."""
-    peak = -np.inf
-    for entry in range(start, stop):
-        peak = max(peak, logs[entry])
-    for entry in range(start, stop):
-        plain[at + entry - start] = math.exp(logs[entry] - peak) if logs[entry] - peak > LOG_LEAST else 0.0
-    return peak
-
-
-@kernel
-def _begin(factors: StoredFactors, message_ptr: Ints, state: State, is_done: Flags) -> None:
-    """A unary factor's message is its table, and the others are uniform. `is_done` flags the starts of tables."""
-    logs, tables, messages = factors.log_values, state.tables, state.messages
-    for factor in range(len(factors.starts)):
-        start, size = factors.starts[factor], factors.sizes[factor]
-        first, last = factors.scopes.ptr[factor], factors.scopes.ptr[factor + 1]
-        own, card = message_ptr[first], message_ptr[first + 1] - message_ptr[first]
-        if last - first == 1:
-            peak = _exponentiate(logs, start, start + size, messages, own)
-            for x in range(size):
-                if messages[own + x] == 0:
-                    messages[own + x] = logs[start + x] - peak if peak > -np.inf else peak
-            continue
-        if not is_done[start]:
-            is_done[start] = True
-            _exponentiate(logs, start, start + size, tables, start)
-        if last - first == 2 and not is_done[len(logs) + start]:
-            is_done[len(logs) + start] = True
-            for x in range(card):
-                for y in range(size // card):
-                    tables[len(logs) + start + y * card + x] = tables[start + x * (size // card) + y]
-        for edge in range(first, last):
-            uniform = 1 / (message_ptr[edge + 1] - message_ptr[edge])
-            for at in range(message_ptr[edge], message_ptr[edge + 1]):
-                messages[at] = uniform
-
-
 class MessagePassing:
-    """It starts from uniform messages."""
-
     def __init__(self, model: FactorModel) -> None:
         self._model, (self._tour, self._legs), self._spare = model, tour_of(model), list[Scratch]()
         self.most_threads = max(map(len, self._legs), default=1)
-        size, tables = model.graph.message_ptr[-1], aligned_empty(2 * len(model.store))
-        self._state = State(tables, aligned_empty(size), np.zeros(size), np.zeros(model.state_ptr[-1]))
-        _begin(model.stored, model.graph.message_ptr, self._state, np.zeros(len(tables), np.bool_))
-        self._is_new = True  # the beliefs and the messages to the factors do not yet follow from the others
+        self._state = first_state(model)
+        self._is_stale = False  # whether the beliefs and the messages to the factors are those of other messages
 
     def _scratch(self) -> Scratch:
         model = self._model
@@ -103,9 +59,9 @@ class MessagePassing:
 
     def sweep(self, deadline: Deadline, spread: Map = map) -> float:
         """Returns the largest change of a probability, in a message or a belief."""
-        if self._is_new:
+        if self._is_stale:
             self._pass(STILL, deadline, spread)
-        self._is_new = False
+        self._is_stale = False
         return max(self._pass(INWARD, deadline, spread), self._pass(OUTWARD, deadline, spread))
 
     @cached_property
@@ -121,7 +77,7 @@ class MessagePassing:
         positions, fields = self._fields
         entries_of(logs, self._state.messages)
         self._state.messages[positions] = fields
-        self._is_new = True
+        self._is_stale = True
 
     def logs(self, out: Floats | None = None) -> Floats:
         return logs_of(self._state.messages, np.empty_like(self._state.messages) if out is None else out)
