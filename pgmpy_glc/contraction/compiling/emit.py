@@ -3,6 +3,7 @@
 A request asks for the marginal of one contraction on some variables, with some of its factors left out. Its
 tree is re-rooted next to those variables and walked inward. A product that an earlier request made from the same
 tables is reused, so all marginals cost two passes, and after one table changes only its path is made again.
+A subtree that a request does not touch is not even walked, so a hub with d factors costs d·log d, and not d².
 """
 
 from __future__ import annotations
@@ -22,6 +23,7 @@ from pgmpy_glc.contraction.compiling.records import (
     LARGEST,
     LAST_USE,
     MEMORY,
+    MISSED,
     N_SCOPE_ROWS,
     N_TENSORS,
     PARENT,
@@ -32,10 +34,13 @@ from pgmpy_glc.contraction.compiling.records import (
     SIZE,
     SMALLEST_LEAF,
     STATIC,
+    SUMMED_EARLY,
     TABLE,
     TENSOR_PHASE,
+    TOUCHED,
     UP,
     UP_EPOCH,
+    USUAL,
     WANTED,
     Emitted,
     Requests,
@@ -48,7 +53,7 @@ from pgmpy_glc.contraction.contractions import Contractions
 from pgmpy_glc.contraction.running.execute import ONE_ADDRESS
 from pgmpy_glc.model.flat import Factors
 from pgmpy_glc.native.arrays import Ints
-from pgmpy_glc.native.jit import as_bool, as_int, kernel, subroutine
+from pgmpy_glc.native.jit import as_bool, as_int, inlined, kernel, subroutine
 
 
 @subroutine
@@ -56,6 +61,29 @@ def _count_holders(work: Workspace, leaf: int, change: int) -> None:
     record = work.tensors[work.nodes[leaf, TABLE]]
     for row in range(record[SCOPE], record[SCOPE] + record[SCOPE_LENGTH]):
         work.variables[work.scope_rows[row, 0], HOLDERS] += change
+        work.variables[work.scope_rows[row, 0], MISSED] -= change
+
+
+@subroutine
+def _mark_above(work: Workspace, leaf: int, root: int, column: int, value: int) -> None:
+    """The leaf and its ancestors."""
+    work.nodes[leaf, column] = value
+    while leaf != root:
+        leaf = work.nodes[leaf, PARENT]
+        work.nodes[leaf, column] = value
+
+
+@inlined
+def _is_usual(work: Workspace, node: int, usual: int) -> bool:
+    """Whether the request leaves the `usual` product of a subtree as it is."""
+    if usual < 0 or work.nodes[node, TOUCHED] == work.counters[EPOCH]:
+        return False
+    record = work.tensors[usual]
+    for row in range(record[SCOPE], record[SCOPE] + record[SCOPE_LENGTH]):
+        variable = work.variables[work.scope_rows[row, 0]]
+        if variable[MISSED] and work.scope_rows[row, 1] >= variable[HOLDERS]:  # it can now be summed out
+            return False
+    return True
 
 
 @subroutine
@@ -93,7 +121,11 @@ def _upward(cards: Ints, settings: Settings, work: Workspace, merges: Ints, top:
         if nodes[node, UP_EPOCH] == epoch:
             depth -= 1
             continue
+        if _is_usual(work, node, nodes[node, USUAL]):
+            nodes[node, UP], nodes[node, UP_EPOCH] = nodes[node, USUAL], epoch
+            continue
         a = b = as_int(0)
+        is_usual = nodes[node, TOUCHED] != epoch
         if node >= n_leaves:
             left, right = merges[node - n_leaves, 0], merges[node - n_leaves, 1]
             if nodes[left, UP_EPOCH] != epoch or nodes[right, UP_EPOCH] != epoch:
@@ -101,10 +133,14 @@ def _upward(cards: Ints, settings: Settings, work: Workspace, merges: Ints, top:
                 depth += 2
                 continue
             a, b = nodes[left, UP], nodes[right, UP]
+            is_usual = is_usual and a == nodes[left, USUAL] and b == nodes[right, USUAL]
         elif not nodes[node, ABSENT]:
             a = nodes[node, TABLE]
+        work.counters[SUMMED_EARLY] = 0
         nodes[node, UP] = multiply(cards, settings, work, a, b, stack, as_bool(False))
         nodes[node, UP_EPOCH] = epoch
+        if is_usual and not work.counters[SUMMED_EARLY]:
+            nodes[node, USUAL] = nodes[node, UP]
     return nodes[top, UP]
 
 
@@ -155,6 +191,8 @@ def _open_contraction(
             variables[variable, HOLDERS] += 1
             if record[SIZE] <= work.tensors[nodes[variables[variable, SMALLEST_LEAF], TABLE], SIZE]:
                 variables[variable, SMALLEST_LEAF] = leaf
+    for node in range(2 * n_leaves - 1):
+        nodes[node, USUAL] = -1
     for row in range(n_leaves - 1):
         nodes[merges[row, 0], PARENT] = nodes[merges[row, 1], PARENT] = n_leaves + row
 
@@ -184,13 +222,14 @@ def emit_steps(
         _open_contraction(factors, settings, out, work, contractions.members.items[first:last], merges[first:last])
         for variable in keep:  # as the fastest axes, they are the SIMD lanes of most operations
             variables[variable, RANK] = len(cards) + variable
-        stale, leaf = True, as_int(0)
+        stale, leaf, root = True, as_int(0), 2 * (last - first) - 2
         for request in range(requests.ptr[k], requests.ptr[k + 1]):
             wanted = requests.wanted.items[requests.wanted.ptr[request] : requests.wanted.ptr[request + 1]]
             without = requests.without.items[requests.without.ptr[request] : requests.without.ptr[request + 1]]
             counters[CURRENT_REQUEST], counters[CURRENT_PHASE] = request, requests.phase[request]
             for factor in requests.changed.items[requests.changed.ptr[request] : requests.changed.ptr[request + 1]]:
                 nodes[work.leaf_of[factor], TABLE] = new_leaf(factors, settings, out, work, factor)
+                _mark_above(work, work.leaf_of[factor], root, as_int(USUAL), as_int(-1))
                 stale = True
             for variable in wanted:
                 variables[variable, WANTED] = 1
@@ -203,6 +242,10 @@ def emit_steps(
             special = len(without) > 0 or len(wanted) > (_wanted_in(work, leaf) if leaf >= 0 else 0)
             counters[EPOCH] += stale or special
             stale = special
+            for factor in without:
+                _mark_above(work, work.leaf_of[factor], root, as_int(TOUCHED), counters[EPOCH])
+            for variable in wanted[: len(wanted) if special else 0]:
+                _mark_above(work, variables[variable, SMALLEST_LEAF], root, as_int(TOUCHED), counters[EPOCH])
             result = _answer(cards, settings, work, merges[first:last], leaf, wanted)
             work.tensors[result, LAST_USE] = PINNED
             out.result_address[request] = result

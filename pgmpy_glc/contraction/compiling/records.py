@@ -17,12 +17,13 @@ PHASE, REQUEST, WORK, TERMS, STEP_FIELDS = range(4, 9)
 SCOPE, SCOPE_LENGTH, SIZE, LEFT, RIGHT, MASK, PRODUCTS, NEXT = range(8)
 TENSOR_PHASE, TENSOR_REQUEST, TENSOR_TERMS, TENSOR_PATTERN, LAST_USE, ADDRESS, TENSOR_FIELDS = range(8, 15)
 # Columns of the table of tree nodes. A stored UP or DOWN message is valid while its epoch is the current one.
-PARENT, TABLE, ABSENT, UP, UP_EPOCH, DOWN, DOWN_EPOCH, NODE_FIELDS = range(8)
-# Columns of the table of variables.
-HOLDERS, RANK, SMALLEST_LEAF, WANTED, VARIABLE_FIELDS = range(5)
+# USUAL is its UP when no factor is left out and no variable is wanted, or -1; in the epoch TOUCHED, that will not do.
+PARENT, TABLE, ABSENT, UP, UP_EPOCH, DOWN, DOWN_EPOCH, USUAL, TOUCHED, NODE_FIELDS = range(10)
+# Columns of the table of variables. MISSED counts its factors that are left out.
+HOLDERS, RANK, SMALLEST_LEAF, WANTED, MISSED, VARIABLE_FIELDS = range(6)
 # Counters.
 N_TENSORS, N_SCOPE_ROWS, EPOCH, CURRENT_REQUEST, CURRENT_PHASE = range(5)
-FULL, LARGEST, N_FREED, N_STEPS, MEMORY = range(5, 10)
+FULL, LARGEST, SUMMED_EARLY, N_FREED, N_STEPS, MEMORY = range(5, 11)
 PINNED = 1 << 62  # as a last use: the table's memory is never handed on
 CHANGING = -1  # the phase of a leaf that changes
 

@@ -14,6 +14,7 @@ from pgmpy_glc.contraction.compiling.records import (
     LEFT,
     MASK,
     MEMORY,
+    MISSED,
     N_SCOPE_ROWS,
     N_TENSORS,
     NEXT,
@@ -24,6 +25,7 @@ from pgmpy_glc.contraction.compiling.records import (
     SCOPE_LENGTH,
     SIZE,
     STATIC,
+    SUMMED_EARLY,
     TENSOR_PHASE,
     TENSOR_REQUEST,
     TENSOR_TERMS,
@@ -100,6 +102,7 @@ def multiply(cards: Ints, settings: Settings, work: Workspace, a: int, b: int, w
         variable = axes[k, VARIABLE]
         kept = work.variables[variable, WANTED] == 1 if final else axes[k, COUNT] < work.variables[variable, HOLDERS]
         axes[k, CARD], axes[k, KEPT] = cards[variable], kept
+        work.counters[SUMMED_EARLY] += 0 if kept else work.variables[variable, MISSED]
         mask = 2 * mask + kept
         terms *= cards[variable]
         size *= cards[variable] if kept else 1
