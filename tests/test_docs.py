@@ -69,6 +69,7 @@ def check_api(out, names):
     weights = [float(each) for each in re.findall(r"\} (\S+) True", out)]
     assert weights == pytest.approx(np.log(np.sort(joint, axis=None)[:0:-1]))
     assert f"{by_pgmpy('asia', ['lung'], {'dysp': 'no'}).values[0]:.6f}" in out
+    assert names["probabilities"][:, 0] == pytest.approx([0.75, 0.65, 0.59])
     assert Path("convergence.png").read_bytes().startswith(b"\x89PNG")
 
 
