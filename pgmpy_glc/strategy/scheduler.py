@@ -151,9 +151,13 @@ def _can_wait(own: Standing, allowance: float, standings: Sequence[Standing], te
 
 
 def _is_on_its_way(own: Standing, expected: float, best: float, terms: Terms) -> bool:
-    """Whether it is about to settle, or will be done for the price of a reserve's first try."""
-    is_near = own.is_check and _expected(own, USUAL_BUDGET) <= _late_goal(own.effort, terms) < own.judged
-    return expected < best and (own.is_settling or (is_near and terms.n_states > 1))
+    """Whether it is about to settle, or will be done with many states for the price of a reserve's first try.
+
+    A poor answer is not near its goal, whatever it expects: its chains may be stuck.
+    """
+    is_fair = own.is_check and terms.n_states > 1 and own.judged <= terms.scale * MAX_ERROR
+    is_near = is_fair and _expected(own, USUAL_BUDGET) <= _late_goal(own.effort, terms) < own.judged
+    return expected < best and (own.is_settling or is_near)
 
 
 def next_step(standings: Sequence[Standing], terms: Terms) -> Step | None:

@@ -135,9 +135,9 @@ def test_many_states_end_with_the_usual_budget_unless_the_error_is_near_a_warnin
     assert sum(step.allowance for step in play([sampler(noise)], n_states=n_states)) == spent
 
 
-@pytest.mark.parametrize(("n_states", "number"), [(1, 1), (30, 0)])
-def test_a_reserve_waits_for_a_sampler_of_many_states_that_is_nearly_done(n_states, number):
-    standings = [sampler(0.055), sampler(1.0, Effort(goal=1e-3))]
+@pytest.mark.parametrize(("noise", "n_states", "number"), [(0.055, 1, 1), (0.055, 30, 0), (0.2, 30, 1)])
+def test_a_reserve_waits_for_a_sampler_of_many_states_that_is_nearly_done(noise, n_states, number):
+    standings = [sampler(noise), sampler(1.0, Effort(goal=1e-3))]
     standings[0].spent = standings[0].levels = 101
     standings[0].declined, standings[0].judged = 0.0, standings[0].error_after(101)
     assert play(standings, n_states=n_states)[0].number == number
