@@ -8,7 +8,8 @@ from common import header, parser, row
 from networks import sampled_evidence, to_pyagrum
 
 from pgmpy_glc import GLCInference
-from pgmpy_glc.datasets.networks import load_network, network_names
+from pgmpy_glc.io import read_model
+from pgmpy_glc.io.packaged import packaged_networks
 
 MOST_VARIABLES = 100
 
@@ -51,7 +52,7 @@ if __name__ == "__main__":
     options.add_argument("--count", type=int, default=300, help="of timed queries on each network")
     count = options.parse_args().count
     header("Network", "Variables", "Median, µs", "pyAgrum's", "Ratio", "Ratio of means", "Largest difference")
-    for name in network_names():
-        if len(model := load_network(name)) <= MOST_VARIABLES:
+    for name, path in sorted(packaged_networks().items()):
+        if len(model := read_model(path)) <= MOST_VARIABLES:
             medians, means, difference = compare(model, count)
             row(name, len(model), *medians.round().astype(int), np.divide(*medians), np.divide(*means), difference)
