@@ -107,12 +107,17 @@ def _with_doubts(sampler: Claim, errors: Floats, others: Sequence[Claim], state_
 
 
 def _with_lost_modes(claim: Claim, errors: Floats, others: Sequence[Claim], state_ptr: Ints) -> Floats:
-    """A rough truncation shares the blame where the sharpest sampler is far from it, however blunt that one is."""
+    """A rough truncation shares the blame for its distance from the sharpest sampler, even if that is the blunter one.
+
+    It takes what the sampler's noise cannot explain, and in single variables any gross distance.
+    """
     samplers = [each for each in others if each.guides is not None]
     if not (claim.truncates and samplers and claim.error > _ROUGH) or isinstance(claim.result, LogPartition):
         return errors
-    distances = _distances(claim.result, min(samplers, key=lambda each: each.error).result, state_ptr)
-    return np.fmax(errors, distances - _UNRESOLVED_OF_ONE)
+    sampler = min(samplers, key=lambda each: each.error).result
+    if sampler.errors is not None:
+        errors = np.fmax(errors, _shown_by(sampler, sampler.errors, claim, state_ptr))
+    return np.fmax(errors, _distances(claim.result, sampler, state_ptr) - _UNRESOLVED_OF_ONE)
 
 
 def verdicts_on(claims: Mapping[int, Claim], state_ptr: Ints) -> dict[int, Floats]:

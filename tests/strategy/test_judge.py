@@ -116,3 +116,9 @@ def test_agreeing_with_a_noisy_check_in_one_variable_proves_nothing():
 def test_a_rough_truncation_is_doubted_where_a_stuck_sampler_is_far_from_it(claimed, judged):
     truncated = claim(0.99, claimed, True)._replace(truncates=True)
     assert errors(truncated, sampler(0.69, 0.4))[0] == pytest.approx(judged)
+
+
+@pytest.mark.parametrize(("p", "judged"), [(0.56, math.sqrt(0.06**2 - 0.015**2)), (0.51, 0.006)])
+def test_a_rough_truncation_shares_the_blame_with_a_sampler_that_is_nearly_as_sharp(p, judged):
+    truncated = claim(0.5, 0.006, True)._replace(truncates=True)
+    assert errors(truncated, sampler(p, 0.0075))[0] == pytest.approx(judged)
