@@ -37,6 +37,14 @@ def is_among(codes: Ints, ascending: Ints) -> Flags:
     return np.append(ascending, -1)[ascending.searchsorted(codes)] == codes
 
 
+def distinct_rows(table: NDArray) -> tuple[Ints, Ints]:
+    """Group equal rows. Returns the first row of each group, and the group of each row."""
+    as_bytes = np.zeros((len(table), table.shape[1] + 1), table.dtype)  # sorting bytes is many times quicker
+    as_bytes[:, 1:] = table
+    keys = as_bytes.view(f"V{as_bytes.shape[1] * table.itemsize}").ravel()
+    return np.unique(keys, return_index=True, return_inverse=True)[1:]  # type: ignore[return-value]
+
+
 class Ragged(NamedTuple):
     """A list of integer lists: row `k` is `items[ptr[k]:ptr[k + 1]]`."""
 

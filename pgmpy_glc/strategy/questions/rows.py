@@ -12,7 +12,7 @@ from pgmpy_glc.methods.exact.rows import UNOBSERVED, RowsProgram, compile_rows
 from pgmpy_glc.model import tables
 from pgmpy_glc.model.chains import chained
 from pgmpy_glc.model.factor_model import FactorModel
-from pgmpy_glc.native.arrays import Floats, Ints, ints, offsets
+from pgmpy_glc.native.arrays import Floats, Ints, distinct_rows, ints, offsets
 from pgmpy_glc.runtime.job import Job, batches, task_cost
 from pgmpy_glc.strategy.base import Case, Strategy
 from pgmpy_glc.strategy.questions.partition import partition
@@ -94,13 +94,7 @@ def _answer_rows(batch: _OneByOne, job: Job) -> RowAnswers:
     """As `RowsProgram.evaluate`; but asked one by one for marginals, log Z is 0. Equal rows are answered once."""
     if len(batch.rows.states) == 0:
         return RowAnswers(np.zeros((0, 1 + batch.model.cards[batch.wanted].sum())), [])
-    # Sorting the rows as bytes is many times quicker than as lists of numbers.
-    as_bytes = np.column_stack([batch.rows.states, np.zeros(len(batch.rows.states), np.int64)]).astype(
-        np.int32, order="C"
-    )
-    _, first_seen, row_of = np.unique(
-        as_bytes.view(f"V{as_bytes[0].nbytes}").ravel(), return_index=True, return_inverse=True
-    )
+    first_seen, row_of = distinct_rows(batch.rows.states.astype(np.int32))
     batch = batch._replace(rows=Rows(batch.rows.columns, batch.rows.states[first_seen]))
     program, log_constant, slack = _one_program(batch, job) if batch.strategy.may_be_exact else (None, 0.0, 0.0)
     costs = np.full(len(first_seen), program.cost if program else _RUN_COST)
