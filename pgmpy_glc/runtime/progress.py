@@ -29,7 +29,9 @@ class Progress:
             self._bar.set_postfix_str(status, refresh=False)
             self._bar.update()
         elif self._shown_from is not None and now() >= self._shown_from and is_watched():
-            self._bar = tqdm(desc=self._label, total=self._total or None, initial=self._done, leave=False)
+            self._bar = tqdm(
+                desc=self._label, total=self._total or None, initial=self._done, postfix=status, leave=False
+            )
 
     def close(self) -> None:
         if self._bar is not None:
