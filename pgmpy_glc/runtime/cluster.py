@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 from pgmpy_glc.runtime.clock import Deadline
 from pgmpy_glc.runtime.waiting import Outcome
 
-_SIZE_WARNING = "distributed.admin.large-graph-warning-threshold"  # it advises scattering, which the user cannot do
+SIZE_WARNING = "distributed.admin.large-graph-warning-threshold"  # it advises scattering, which the user cannot do
 
 
 def _run(task: bytes, stage: tuple[Any, Any, Callable[..., Any]]) -> Outcome:
@@ -48,7 +48,7 @@ def submitted(
     client, options, futures = backend.client, backend.submit_kwargs | {"pure": False}, list[Any]()
     with ExitStack() as stack:
         stack.callback(lambda: client.cancel(futures))
-        with sys.modules["dask"].config.set({_SIZE_WARNING: "1 TB"}):
+        with sys.modules["dask"].config.set({SIZE_WARNING: "1 TB"}):
             # Each worker fetches it once. It is a task, since the scheduler could not restore scattered data.
             # Protocol 5 can give read-only arrays, for which numba would compile every kernel again.
             futures.append(client.submit(pickle.loads, pickle.dumps((job, shared, function), protocol=4), **options))

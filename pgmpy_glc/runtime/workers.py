@@ -21,12 +21,12 @@ from pgmpy_glc.runtime.memory import has_room
 from pgmpy_glc.runtime.waiting import Outcome, Pending, in_order
 
 
-def _backend() -> Any:
+def active_backend() -> Any:
     return get_active_backend(prefer="threads")[0]
 
 
 def on_a_cluster() -> bool:
-    return hasattr(_backend(), "client")
+    return hasattr(active_backend(), "client")
 
 
 def count_workers(n_jobs: int | None, deadline: Deadline) -> int:
@@ -58,11 +58,11 @@ def _calls(function: Callable[..., Any], shared: Any, tasks: Sequence[Any], job:
 
 
 def _shares_memory() -> bool:
-    return getattr(_backend(), "supports_sharedmem", False)
+    return getattr(active_backend(), "supports_sharedmem", False)
 
 
 def _parallel(n_workers: int) -> Parallel:
-    return_as = "generator" if _backend().supports_return_generator else "list"
+    return_as = "generator" if active_backend().supports_return_generator else "list"
     return Parallel(n_workers, prefer="threads", return_as=return_as, batch_size=1)
 
 
@@ -95,7 +95,7 @@ def spread(
     """Yield `function(shared, task, job)` in order. A task holds `nbytes`."""
     sent: AbstractContextManager[Sequence[Pending]]
     if on_a_cluster():
-        sent = submitted(_backend(), function, shared, tasks, job)
+        sent = submitted(active_backend(), function, shared, tasks, job)
     elif job.deadline.limited and not _shares_memory():
         calls = _calls(partial(Outcome.of, function), shared, tasks, job)
         sent = _in_background(_parallel(n_workers), calls, len(tasks))

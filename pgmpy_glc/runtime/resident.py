@@ -1,0 +1,68 @@
+"""Data that go to the workers once, and are worked on there many times."""
+
+from __future__ import annotations
+
+import pickle
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+from typing import Any
+
+from pgmpy_glc.runtime.clock import Deadline
+from pgmpy_glc.runtime.cluster import SIZE_WARNING
+from pgmpy_glc.runtime.job import Job
+from pgmpy_glc.runtime.waiting import Outcome
+from pgmpy_glc.runtime.workers import active_backend, on_a_cluster
+
+# Given a function and an argument, it yields `function(part, argument, job)` for each part in order.
+Visit = Callable[[Callable[[Any, Any, Job], Any], Any], Iterator[Any]]
+
+
+def _prepare(pickled: bytes) -> Outcome:
+    prepare, part, job = pickle.loads(pickled)
+    return Outcome.of(prepare, part, job)
+
+
+def _visit(prepared: Outcome, pickled: bytes) -> Outcome:
+    function, argument, job = pickle.loads(pickled)
+    return prepared if prepared.trace else Outcome.of(function, prepared.value, argument, job)
+
+
+@contextmanager
+def _on_cluster(prepare: Callable[[Any, Job], Any], parts: Sequence[Any], job: Job) -> Iterator[Visit]:
+    """A part is the result of a task, so Dask sends later tasks to it, and makes it again if its worker dies."""
+    backend = active_backend()
+    client, options = backend.client, backend.submit_kwargs | {"pure": False}
+
+    def visit(function: Callable[[Any, Any, Job], Any], argument: Any) -> Iterator[Any]:
+        pickled = pickle.dumps((function, argument, job), protocol=4)
+        futures = client.map(_visit, kept, [pickled] * len(kept), **options)
+        return (future.result().unwrapped() for future in futures)
+
+    with sys.modules["dask"].config.set({SIZE_WARNING: "1 TB"}):
+        kept = client.map(_prepare, [pickle.dumps((prepare, part, job), protocol=4) for part in parts], **options)
+        waiting = backend.retrieval_context()  # a caller that is itself a task gives up its place on the worker
+        waiting.__enter__()
+        try:
+            yield visit
+        finally:
+            client.cancel(kept)
+            waiting.__exit__(None, None, None)
+
+
+@contextmanager
+def resident(prepare: Callable[[Any, Job], Any], parts: Sequence[Any], job: Job) -> Iterator[Visit]:
+    """Keep `prepare(part, job)` for each part: on the active Dask cluster, or else here for threads to work on."""
+    if len(parts) > 1 and job.n_jobs != 1 and on_a_cluster():
+        with _on_cluster(prepare, parts, replace(job.quiet(), n_jobs=1)) as visit:
+            yield visit
+        return
+    # A deadline of their own stops the threads when the caller is interrupted.
+    inner = replace(job.quiet(), n_jobs=job.n_jobs if len(parts) == 1 else 1, deadline=Deadline(parent=job.deadline))
+    with job.threads(len(parts)) as spread:
+        try:
+            kept = list(spread(lambda part: prepare(part, inner), parts))
+            yield lambda function, argument: spread(lambda part: function(part, argument, inner), kept)
+        finally:
+            inner.deadline.cancel()
