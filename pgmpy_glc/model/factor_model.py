@@ -197,6 +197,10 @@ class FactorModel:
         """The same factors, on variables that are numbered otherwise."""
         return FactorModel(cards, scopes, self.store, self.shared_starts, self.gates)
 
+    def with_logs(self, log_values: Floats) -> FactorModel:
+        """Other entries in the same tables."""
+        return FactorModel(self.cards, self.scopes, log_values, None, self.gates)
+
     def extended(self, scopes: Ragged, log_values: Floats) -> FactorModel:
         """The same variables, with more tables after the present factors."""
         starts = self.shared_starts

@@ -89,7 +89,7 @@ class RowsProgram(NamedTuple):
         return logs
 
 
-def _with_sensors(model: FactorModel, sensed: Ints) -> FactorModel:
+def with_sensors(model: FactorModel, sensed: Ints) -> FactorModel:
     """Give each variable a sensor: a new variable whose extra state, "not observed", allows every state."""
     readings = [safe_log(np.vstack([np.eye(card), np.ones(card)])).ravel() for card in model.cards[sensed]]
     scopes = np.column_stack([model.n_variables + np.arange(len(sensed)), sensed])
@@ -100,7 +100,7 @@ def _with_sensors(model: FactorModel, sensed: Ints) -> FactorModel:
 def compile_rows(model: FactorModel, columns: Ints, rows: Ints, wanted: Ints, job: Job) -> RowsProgram | None:
     """None unless a row is easy."""
     needs_sensor = (rows == UNOBSERVED).any(axis=0) | np.isin(columns, wanted)
-    wired, inputs = _with_sensors(model, columns[needs_sensor]), columns.copy()
+    wired, inputs = with_sensors(model, columns[needs_sensor]), columns.copy()
     inputs[needs_sensor] = np.arange(model.n_variables, wired.n_variables)
     cards = wired.cards.copy()
     cards[inputs] = 1
