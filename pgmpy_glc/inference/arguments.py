@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Container, Hashable, Iterable
 from functools import wraps
 from numbers import Integral, Real
 from typing import Any, TypeVar, cast
@@ -73,7 +73,7 @@ def _is_read_as(state: Any, value: Any) -> bool:
         return False
 
 
-def _state_in_a_cell(catalog: Catalog, variable: int, value: Any) -> int:
+def state_in_a_cell(catalog: Catalog, variable: int, value: Any) -> int:
     """pandas reads text such as "True" or "2" as a truth value or a number. That names the one state written so."""
     try:
         return catalog.state(variable, value)
@@ -84,23 +84,25 @@ def _state_in_a_cell(catalog: Catalog, variable: int, value: Any) -> int:
         return written[0]
 
 
-def evidence_rows(catalog: Catalog, data: Any) -> Rows:
-    """A DataFrame's columns as variables, and its cells as states; UNOBSERVED where a cell is missing."""
+def check_frame(data: Any, used: Container[Hashable]) -> None:
     if not hasattr(data, "columns") or not hasattr(data, "iloc"):
         raise TypeError(
             f"data must be a pandas DataFrame with one column per observed variable, not {type(data).__name__}."
         )
-    if data.columns.has_duplicates:
-        raise ValueError(
-            f"data has the column {data.columns[data.columns.duplicated()][0]!r} more than once. Keep one."
-        )
+    if repeated := [name for name in data.columns[data.columns.duplicated()] if name in used]:
+        raise ValueError(f"data has the column {repeated[0]!r} more than once. Keep one.")
+
+
+def evidence_rows(catalog: Catalog, data: Any) -> Rows:
+    """A DataFrame's columns as variables, and its cells as states; UNOBSERVED where a cell is missing."""
+    check_frame(data, catalog)
     columns = [catalog.variable(name) for name in data.columns]
     rows = np.full((len(data), len(columns)), UNOBSERVED)
     for position, variable in enumerate(columns):
         column = data.iloc[:, position]
         if (is_seen := column.notna().to_numpy()).any():  # pandas 2.2 cannot factorize Arrow's column of nulls
             codes, values = column[is_seen].factorize()
-            rows[is_seen, position] = ints([_state_in_a_cell(catalog, variable, each) for each in values.tolist()])[
+            rows[is_seen, position] = ints([state_in_a_cell(catalog, variable, each) for each in values.tolist()])[
                 codes
             ]
     return Rows(ints(columns), rows)

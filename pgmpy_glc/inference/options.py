@@ -27,6 +27,10 @@ def _number(name: str, value: Any, valid: str, low: float, high: float) -> float
     return float(value)
 
 
+def not_negative(name: str, value: Any) -> float:
+    return _number(name, value, "a finite number that is not negative", 0.0, math.inf)
+
+
 def probability(name: str, value: Any) -> float:
     return _number(name, value, "a number above 0 and below 1, or None", math.ulp(0.0), 1.0)
 
@@ -56,7 +60,7 @@ def limits(
     if damping is not None:
         damping = _number("damping", damping, "at least 0 and less than 1, or None", 0.0, 1.0)
     return {
-        "tol": _number("tol", tol, "a finite number that is not negative", 0.0, math.inf),
+        "tol": not_negative("tol", tol),
         "max_iter": whole_number("max_iter", max_iter, 1),
         "damping": damping,
         "max_table_size": min(whole_number("max_table_size", max_table_size, 1), MAX_TABLE_SIZE),

@@ -48,7 +48,7 @@ def _bayesian_factors(model: Any) -> list[TabularCPD]:
     return [cpd_of[node] for node in model.nodes]
 
 
-def _factors_and_variables(model: Any) -> tuple[list[DiscreteFactor], list[Hashable]]:
+def factors_and_variables(model: Any) -> tuple[list[DiscreteFactor], list[Hashable]]:
     """A model's tables, and its variables in the order of its nodes."""
     kind = type(model).__name__
     if isinstance(model, (models.LinearGaussianBayesianNetwork, models.FunctionalBayesianNetwork)):
@@ -163,7 +163,7 @@ def named_model(model: Any) -> NamedModel:
     """Check a pgmpy model, and copy its tables, with each variable's states in one order throughout."""
     if isinstance(model, pairwise.PairwiseModel):
         return pairwise.named(model)
-    (factors, names), aligner = _factors_and_variables(model), Aligner()
+    (factors, names), aligner = factors_and_variables(model), Aligner()
     named = _named(model, factors, names, aligner)
     warn_of_guesses(factors, aligner.states, aligner.matcher)
     return named
@@ -186,7 +186,7 @@ def convert(model: Any) -> tuple[FactorModel, Catalog]:
     """For inference, which needs a Bayesian network's columns to sum to one, and takes gates as they are."""
     if isinstance(model, pairwise.PairwiseModel):
         return pairwise.numbered(model)
-    (factors, names), gates = _factors_and_variables(model), {}
+    (factors, names), gates = factors_and_variables(model), {}
     tables, aligner = list(factors), Aligner()
     if isinstance(model, models.DiscreteBayesianNetwork):
         numbers = dict(zip(names, range(len(names)), strict=True))

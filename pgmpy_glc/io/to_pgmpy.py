@@ -17,6 +17,8 @@ from pgmpy_glc.io.catalog import Catalog
 from pgmpy_glc.io.named_model import Graph, NamedModel, Table
 from pgmpy_glc.native.arrays import Floats
 
+States = Mapping[Hashable, list[Any]] | None  # by default, 0 to k - 1
+
 
 def _factor(kind: type, variables: list[Hashable], values: Floats, states: Iterable[Sequence[Any]]) -> Any:
     """pgmpy's constructors would check and copy for up to 30 µs, which is most of the time to read a file."""
@@ -41,7 +43,7 @@ def _dtype_for(tables: Sequence[Table]) -> Any:
     return dtype
 
 
-def _factors(kind: type, tables: Sequence[Table], states: Mapping[Hashable, list[Any]] | None = None) -> list[Any]:
+def _factors(kind: type, tables: Sequence[Table], states: States = None) -> list[Any]:
     dtype = _dtype_for(tables)
     return [
         _factor(
@@ -54,18 +56,20 @@ def _factors(kind: type, tables: Sequence[Table], states: Mapping[Hashable, list
     ]
 
 
-def markov_network(variables: Iterable[Hashable], tables: Sequence[Table]) -> DiscreteMarkovNetwork:
+def markov_network(
+    variables: Iterable[Hashable], tables: Sequence[Table], states: States = None
+) -> DiscreteMarkovNetwork:
     model = DiscreteMarkovNetwork()
     nx.Graph.add_nodes_from(model, variables)
     nx.Graph.add_edges_from(model, (pair for scope, _ in tables for pair in combinations(scope, 2)))
-    model.factors = _factors(DiscreteFactor, tables)
+    model.factors = _factors(DiscreteFactor, tables, states)
     return model
 
 
-def factor_graph(variables: Iterable[Hashable], tables: Sequence[Table]) -> FactorGraph:
+def factor_graph(variables: Iterable[Hashable], tables: Sequence[Table], states: States = None) -> FactorGraph:
     model = FactorGraph()
     nx.Graph.add_nodes_from(model, variables)
-    model.factors = _factors(DiscreteFactor, tables)
+    model.factors = _factors(DiscreteFactor, tables, states)
     nx.Graph.add_edges_from(
         model, ((variable, factor) for factor in model.factors for variable in factor.variables), weight=0
     )
@@ -73,7 +77,7 @@ def factor_graph(variables: Iterable[Hashable], tables: Sequence[Table]) -> Fact
 
 
 def bayesian_network(
-    variables: Iterable[Hashable], tables: Sequence[Table], states: Mapping[Hashable, list[Any]] | None = None
+    variables: Iterable[Hashable], tables: Sequence[Table], states: States = None
 ) -> DiscreteBayesianNetwork:
     """Each scope has the child first. The caller has made sure that there is no cycle."""
     model = DiscreteBayesianNetwork()
