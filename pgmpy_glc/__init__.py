@@ -7,6 +7,8 @@ from pgmpy_glc.lazy import lazy_exports
 from pgmpy_glc.migration import register_gone_modules
 
 if TYPE_CHECKING:
+    from pgmpy_glc.estimators.em import EMEstimator
+    from pgmpy_glc.estimators.markov import MarkovEstimator
     from pgmpy_glc.inference import (
         CVMInference,
         Explanation,
@@ -27,11 +29,13 @@ __all__ = [
     "AccuracyWarning",
     "CVMInference",
     "ConvergenceWarning",
+    "EMEstimator",
     "Explanation",
     "GLCInference",
     "ImpossibleEvidenceError",
     "LCBPInference",
     "LoopyBPInference",
+    "MarkovEstimator",
     "NoisyMax",
     "NoisyOR",
     "PairwiseModel",
@@ -44,5 +48,12 @@ __all__ = [
 ]
 
 register_gone_modules()
-_HOMES = {"NoisyMax": "io.noisy", "NoisyOR": "io.noisy", "PairwiseModel": "io.pairwise", "unroll": "io.dynamic"}
+_HOMES = {
+    "NoisyMax": "io.noisy",
+    "NoisyOR": "io.noisy",
+    "PairwiseModel": "io.pairwise",
+    "unroll": "io.dynamic",
+    "EMEstimator": "estimators.em",
+    "MarkovEstimator": "estimators.markov",
+}
 __getattr__, __dir__ = lazy_exports(__name__, {**dict.fromkeys(__all__, "inference"), **_HOMES})
