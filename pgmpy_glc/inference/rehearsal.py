@@ -16,6 +16,7 @@ from pgmpy_glc.model.components import label_components
 from pgmpy_glc.model.factor_model import FactorModel
 from pgmpy_glc.native.arrays import ints
 from pgmpy_glc.native.jit import INTERPRETER
+from pgmpy_glc.runtime.job import Job
 from pgmpy_glc.runtime.progress import Progress
 from pgmpy_glc.strategy.questions.rows import Rows
 
@@ -37,6 +38,16 @@ def _solver(scopes: list[list[int]], card: int = 2, scale: float = 0.3, method: 
     return solver
 
 
+def _fit(solver: Solver, _: Given) -> None:
+    from pgmpy_glc.learning import data, markov, whole  # the command does not wait for scipy
+
+    rows = data.Data.unobserved(solver.model.cards)
+    for engine in (solver, solver.with_options({"methods": "glc"})):
+        markov.fit_markov(
+            solver.model, rows, markov.Settings(1.0, 1, 0.0), whole.Engine(engine.strategy), Job(n_jobs=1)
+        )
+
+
 def _questions() -> Iterator[Callable[[Given], Any]]:
     small, dense = [*_grid(3), [0, 4, 8]], [list(pair) for pair in combinations(range(40), 2)]
     rows = Rows(ints([1]), ints([[0], [1]]))
@@ -44,6 +55,7 @@ def _questions() -> Iterator[Callable[[Given], Any]]:
     yield partial(_solver(small).row_likelihoods, rows)
     yield partial(_solver(small).samples, 1, 0)
     yield partial(_solver(small).most_probable, None)
+    yield partial(_fit, _solver(small))
     yield _solver(_grid(18), methods="exact").posterior
     yield _solver(_grid(4), regions="loop", cavity="full").posterior
     yield _solver(small, card=3, regions="factor", cavity="full").posterior
