@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Iterable, Mapping, Sequence
+from itertools import compress
 from typing import Any, ClassVar
 
-import networkx as nx
 import numpy as np
 from pgmpy.base import DAG
 from pgmpy.factors.discrete import TabularCPD
-from pgmpy.models import DiscreteBayesianNetwork
 from pgmpy.parameter_estimator import DiscreteParameterEstimator
 
 from pgmpy_glc.errors import ConvergenceWarning, ImpossibleEvidenceError, warn
@@ -20,11 +19,11 @@ from pgmpy_glc.io.catalog import Catalog, listed
 from pgmpy_glc.io.from_pgmpy import UnsupportedModelError
 from pgmpy_glc.io.noisy import is_gate
 from pgmpy_glc.io.states import StateMatcher
-from pgmpy_glc.io.to_pgmpy import bayesian_network
 from pgmpy_glc.learning.counting import ImpossibleRow
 from pgmpy_glc.learning.data import Data
 from pgmpy_glc.learning.em import Settings, fit_network
 from pgmpy_glc.learning.network import Family, Network
+from pgmpy_glc.native.arrays import Flags
 
 Cpds = Mapping[Hashable, TabularCPD]
 
@@ -188,8 +187,8 @@ class EMEstimator(DiscreteParameterEstimator):
                 f"{fit.gain:.2g} per row, above tol={settings.tol:g}. Raise max_iter or tol.",
                 ConvergenceWarning,
             )
-        _warn_of_twins(network, fit.parameters, rows, catalog)
-        self.model_ = _fitted(model, network, fit.parameters, starts, catalog)
+        _warn_of_twins(rows.is_hidden & network.idle_parents(), catalog)
+        self.model_ = families.fitted_network(model, network, fit.parameters, starts, catalog)
         self.parameters_ = [cpd.copy() for cpd in self.model_.cpds]
         self.state_names_ = dict(zip(catalog.names, catalog.states, strict=True))
         self.log_likelihoods_, self.converged_ = fit.log_likelihoods, fit.converged
@@ -208,38 +207,9 @@ def _impossible(row: Any, starts: Cpds) -> ImpossibleEvidenceError:
     )
 
 
-def _warn_of_twins(network: Network, parameters: np.ndarray, rows: Data, catalog: Catalog) -> None:
-    """EM never tells apart the states of a hidden variable that its start treats alike."""
-    has_child, matters = np.zeros((2, len(catalog.names)), np.bool_)
-    for family, table in zip(network.families, network.by_family(parameters), strict=True):
-        has_child[family.scope[1:]] = True
-        if family.start is None or family.levels is not None:
-            matters[family.scope[1:]] = True
-            continue
-        for values in (family.start, table):
-            shaped = values.reshape(catalog.cards[family.scope])
-            for axis, parent in enumerate(family.scope[1:], 1):
-                matters[parent] |= np.ptp(shaped, axis=axis).max() > 1e-9
-    if len(twins := np.flatnonzero(rows.is_hidden & has_child & ~matters)):
+def _warn_of_twins(twins: Flags, catalog: Catalog) -> None:
+    if twins.any():
         warn(
-            f"The start treats all states of the hidden [{listed(catalog.names[v] for v in twins)}] alike, so EM could "
-            'not tell them apart. Leave their children out of init_cpds, or pass init_cpds="random".'
+            f"The start treats all states of the hidden [{listed(compress(catalog.names, twins))}] alike, so EM cannot "
+            'tell them apart. Leave their children out of init_cpds, or pass init_cpds="random".'
         )
-
-
-def _fitted(model: Any, network: Network, parameters: np.ndarray, starts: Cpds, catalog: Catalog) -> Any:
-    names, fitted = catalog.names, list(zip(network.families, network.by_family(parameters), strict=True))
-    tables = [
-        ([names[variable] for variable in family.scope], table.reshape(catalog.cards[family.scope]))
-        for family, table in fitted
-        if family.levels is None
-    ]
-    result: DiscreteBayesianNetwork = bayesian_network(names, tables, dict(zip(names, catalog.states, strict=True)))
-    plain = iter(result.cpds)
-    result.cpds = [
-        next(plain) if family.levels is None else families.fitted_gate(starts[name], table, catalog)
-        for name, (family, table) in zip(names, fitted, strict=True)
-    ]
-    nx.DiGraph.add_edges_from(result, model.edges)
-    result.latents = set(model.latents)
-    return result

@@ -5,8 +5,10 @@ from __future__ import annotations
 from collections.abc import Hashable, Iterable, Mapping
 from typing import Any
 
+import networkx as nx
 import numpy as np
 from pgmpy.factors.discrete import TabularCPD
+from pgmpy.models import DiscreteBayesianNetwork
 
 from pgmpy_glc.estimators.base import by_variable
 from pgmpy_glc.inference.arguments import state_in_a_cell
@@ -16,7 +18,8 @@ from pgmpy_glc.io.from_pgmpy import check_entries, table_of
 from pgmpy_glc.io.named_model import COLUMN_TOLERANCE
 from pgmpy_glc.io.noisy import NoisyMax, NoisyOR, is_gate
 from pgmpy_glc.io.states import StateMatcher
-from pgmpy_glc.learning.network import Family
+from pgmpy_glc.io.to_pgmpy import bayesian_network
+from pgmpy_glc.learning.network import Family, Network
 from pgmpy_glc.native.arrays import Floats, Ints, ints, offsets
 
 
@@ -99,7 +102,7 @@ def table_family(
     return Family(scope, start, _pseudo_counts(names[0], pseudo_counts, (card, int(catalog.cards[scope[1:]].prod()))))
 
 
-def fitted_gate(gate: NoisyMax, draws: Floats, catalog: Catalog) -> NoisyMax:
+def _fitted_gate(gate: NoisyMax, draws: Floats, catalog: Catalog) -> NoisyMax:
     """It keeps its own order of the states, under the model's names for them."""
     fitted, matcher = gate.copy(), StateMatcher()
     fitted.columns[:, _gate_columns(gate, catalog, matcher)] = draws
@@ -107,3 +110,23 @@ def fitted_gate(gate: NoisyMax, draws: Floats, catalog: Catalog) -> NoisyMax:
         states = catalog.states[catalog.numbers[name]]
         fitted.state_names[name] = [states[k] for k in _order(gate, name, catalog, matcher).argsort()]
     return fitted
+
+
+def fitted_network(
+    model: Any, network: Network, parameters: Floats, starts: Mapping[Hashable, TabularCPD], catalog: Catalog
+) -> DiscreteBayesianNetwork:
+    names, fitted = catalog.names, list(zip(network.families, network.by_family(parameters), strict=True))
+    tables = [
+        ([names[variable] for variable in family.scope], table.reshape(catalog.cards[family.scope]))
+        for family, table in fitted
+        if family.levels is None
+    ]
+    result = bayesian_network(names, tables, dict(zip(names, catalog.states, strict=True)))
+    plain = iter(result.cpds)
+    result.cpds = [
+        next(plain) if family.levels is None else _fitted_gate(starts[name], table, catalog)
+        for name, (family, table) in zip(names, fitted, strict=True)
+    ]
+    nx.DiGraph.add_edges_from(result, model.edges)
+    result.latents = set(model.latents)
+    return result

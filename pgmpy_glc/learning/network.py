@@ -116,6 +116,16 @@ class Network:
             [each.start is None and (among is None or among[each.scope].any()) for each in self.families]
         )
 
+    def idle_parents(self) -> Flags:
+        """The variables that have children, but on which no child's given start depends."""
+        has_child, matters = np.zeros((2, self.n_stated), np.bool_)
+        for scope, start, _, levels in self.families:
+            has_child[scope[1:]] = True
+            table = None if start is None or levels is not None else start.reshape(self.model.cards[scope])
+            for axis, parent in enumerate(scope[1:], 1):
+                matters[parent] |= table is None or np.ptp(table, axis=axis).any()
+        return has_child & ~matters
+
     def start(self, seen: Floats, is_random: Flags, rng: np.random.Generator) -> Floats:
         """As given; else at random where that is flagged; else from the counts of entries `seen` without a gap."""
         given = self._joined([1.0 if each.start is None else each.start for each in self.families])
