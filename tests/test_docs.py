@@ -55,6 +55,12 @@ def test_factorial_hmm_example(capsys, monkeypatch, tmp_path):
     assert (tmp_path / "picture.png").exists()
 
 
+def test_hidden_classes_example(capsys, monkeypatch, tmp_path):
+    out = output_of("hidden_classes.py", capsys, monkeypatch, tmp_path / "picture.png")
+    assert float(re.search(r"probability is (\S+)\.", out)[1]) < 0.08
+    assert (tmp_path / "picture.png").exists()
+
+
 def by_pgmpy(name, variables, evidence):
     return VariableElimination(load_network(name)).query(variables, evidence, show_progress=False)
 
@@ -81,6 +87,14 @@ def check_choosing(out, names):
 def check_files(out, names):
     truth = VariableElimination(names["model"]).query([7], names["evidence"], show_progress=False).normalize(False)
     assert io.read_marginals("grid.MAR")[7] == pytest.approx(truth.values)
+
+
+def check_learning(out, names):
+    truth = by_pgmpy("asia", ["bronc"], {"smoke": "yes"}).get_value(bronc="yes")
+    for model in (names["model"], names["fitted"]):
+        found = VariableElimination(model).query(["bronc"], {"smoke": "yes"}, show_progress=False).normalize(False)
+        assert found.get_value(bronc="yes") == pytest.approx(truth, abs=0.03)
+    assert names["gated"].get_cpds("dysp").prob_values[0] == pytest.approx(1 - 0.2 / 0.9, abs=0.03)
 
 
 def check_tasks(out, names):
