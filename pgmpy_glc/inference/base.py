@@ -188,6 +188,39 @@ class Engine(Stored, Inference):
         joints = self._solver.factor_marginals(self._given(evidence, virtual_evidence, show_progress, do))
         return [result_factor(self._solver.catalog, *joints[k]) for k in self._listing or range(len(joints))]
 
+    def mutual_information(
+        self,
+        target: Hashable,
+        variables: Iterable[Hashable] | None = None,
+        evidence: NamedEvidence = None,
+        virtual_evidence: VirtualEvidence = None,
+        show_progress: bool = True,
+        *,
+        do: NamedEvidence = None,
+    ) -> Any:
+        """Rank variables by how much observing each would tell about a target, given the evidence so far.
+
+        It takes one run for the target, and one for each of its states. They share a ``time_limit``.
+
+        Parameters
+        ----------
+        target : hashable
+        variables : list, optional
+            The candidates; by default all other unobserved variables. The target itself gets its entropy.
+        evidence, virtual_evidence, show_progress, do
+            As in `query`, whose errors and warnings it has too.
+
+        Returns
+        -------
+        pandas.Series
+            The mutual information of each variable with the target, in bits, the largest first.
+        """
+        bits = self._solver.mutual_information(
+            target, variables, self._given(evidence, virtual_evidence, show_progress, do)
+        )
+        index = pandas.Index(list(bits), tupleize_cols=False)
+        return pandas.Series(list(bits.values()), index, np.float64, name="bits")
+
     @arguments.also_in_pgmpys_order
     def map_query(
         self,

@@ -127,6 +127,7 @@ class Measure(NamedTuple):
 
 OF_MARGINALS = Measure("the estimated mean error", MAX_ERROR)
 OF_JOINT = Measure("the estimated error of the joint", MAX_ERROR)
+OF_INFORMATION = Measure("the estimated mean error of the probabilities behind it", MAX_ERROR)
 OF_LOG_Z = Measure("the estimated error of log Z", MAX_LOG_Z_ERROR)
 
 

@@ -34,6 +34,7 @@ from pgmpy_glc.strategy.default import OnlyExact
 from pgmpy_glc.strategy.plan import Plan
 from pgmpy_glc.strategy.prepared import PreparedModel
 from pgmpy_glc.strategy.questions.factors import factor_joints
+from pgmpy_glc.strategy.questions.information import mutual_information
 from pgmpy_glc.strategy.questions.joint import joint_of
 from pgmpy_glc.strategy.questions.maximum.explanations import explain
 from pgmpy_glc.strategy.questions.maximum.routes import most_probable
@@ -233,6 +234,21 @@ class Solver:
             joints, diagnostics = factor_joints(self.strategy, case, self.model, job)
         self._warn(diagnostics)
         return joints
+
+    def mutual_information(self, target: Hashable, variables: Variables, given: Given) -> dict[Hashable, float]:
+        """In bits, the largest first."""
+        with self._asking(given) as (case, job):
+            if (number := self.catalog.variable(target)) in case.evidence:
+                raise ValueError(
+                    f"The target {target!r} is observed or set, so nothing can tell more. Drop that value."
+                )
+            if variables is None:
+                wanted = variables_or_all(self.catalog, None, {**case.evidence, number: 0})
+            else:
+                wanted = query_variables(self.catalog, variables, case.evidence)
+            bits, diagnostics = mutual_information(self.strategy, case, number, wanted, job)
+        self._warn(diagnostics, measure=reporting.OF_INFORMATION)
+        return {self.catalog.names[wanted[k]]: float(bits[k]) for k in (-bits).argsort(kind="stable")}
 
     def _named(self, variables: Ints, states: Ints) -> dict[Hashable, Any]:
         names, labels = self.catalog.names, self.catalog.states
