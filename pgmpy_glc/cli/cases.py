@@ -131,6 +131,21 @@ def _most_probable(
     return _numbered(header, cases, _each(cases, given, answer), blank)
 
 
+def _informations(solver: Solver, target: Hashable, shown: list[Hashable], cases: Evidences, given: Given) -> Result:
+    """What is observed in a case has nothing more to tell, or to be told."""
+
+    def answer(own: Given) -> _Answer:
+        bits, known = dict.fromkeys(map(str, shown), 0.0), tasks.fixed(own)
+        if target not in known and (free := [name for name in shown if name not in known]):
+            bits.update(tasks.information(solver, [target, *free], own).document()["information"])
+        else:
+            solver.log_partition(own)  # the evidence may be impossible
+        return _Answer(list(bits.values()), lambda: {"target": str(target), "information": bits}, str)
+
+    blank = _blank([""] * len(shown), "information", "")
+    return _numbered(list(map(str, shown)), cases, _each(cases, given, answer), blank)
+
+
 def answer_cases(
     solver: Solver, wanted: list[Hashable] | None, cases: Evidences, given: Given, options: Namespace
 ) -> Result:
@@ -140,6 +155,9 @@ def answer_cases(
     if options.task == "pr":
         return _partitions(solver, cases, given, quiet)
     always = set.intersection(*map(set, cases.values())).union(given.do or ())
+    if options.task == "information" and wanted:
+        others = [name for name in catalog.names if name not in always and name != wanted[0]]
+        return _informations(solver, wanted[0], wanted[1:] or others, cases, given)
     shown = wanted or [name for name in catalog.names if name not in always]
     if options.task == "mar" and options.format == "uai":
         shown = [catalog.names[variable] for variable in catalog.file_order()]

@@ -25,6 +25,7 @@ METHOD_OPTIONS = {
 
 _EPILOG = f"""examples:
   pgmpy-glc alarm -v HYPOVOLEMIA -e BP=LOW CVP=HIGH
+  pgmpy-glc asia --task information -v lung -e dysp=yes
   pgmpy-glc clinic.xdsl --cases patients.csv -v Diagnosis -o results.csv
   pgmpy-glc grid.uai grid.uai.evid --time-limit 20 --format uai
   pgmpy-glc alarm.fg --regions loop --cavity full --plan
@@ -69,9 +70,10 @@ def _parser() -> argparse.ArgumentParser:
     add(
         "--task",
         type=str.lower,
-        choices=["mar", "map", "mpe", "mmap", "pr", "sample"],
+        choices=["mar", "map", "mpe", "mmap", "pr", "sample", "information"],
         default="mar",
-        help="marginals (default); the most probable state of all variables (mpe) or some (mmap); log Z; or samples",
+        help="marginals (default); the most probable state of all variables (mpe) or some (mmap); log Z; samples; or "
+        "the information that observing each variable would give about the first one after -v",
     )
     add("-n", "--n-samples", type=int, metavar="N", help=f"for --task sample; default: {DEFAULT_SAMPLES}")
     add(
@@ -168,8 +170,10 @@ def parse(arguments: Sequence[str] | None) -> argparse.Namespace:
         parser.error(f"--joint does not go with {rival}; drop one")
     if options.n_samples is not None and (options.task != "sample" or options.n_samples < 1):
         parser.error("--n-samples is for --task sample, and must be at least 1")
-    if options.task == "sample" and options.format == "uai":
-        parser.error("samples have no UAI format; use --format csv")
+    if options.task in ("sample", "information") and options.format == "uai":
+        parser.error(f"--task {options.task} has no UAI format; use --format csv")
+    if options.task == "information" and not (options.variables or options.query_file):
+        parser.error("--task information needs a target; name it with -v, and any candidates after it")
     if strays := [item for item in options.do if "=" not in item]:
         parser.error(f"--do takes NAME=STATE, not {strays[0]!r}")
     if options.plan and options.cases:

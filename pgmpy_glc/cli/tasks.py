@@ -127,11 +127,20 @@ def samples(solver: Solver, wanted: list[Hashable] | None, given: Given, options
     )
 
 
+def information(solver: Solver, wanted: list[Hashable], given: Given) -> Result:
+    """The first variable is the target."""
+    found = solver.mutual_information(wanted[0], wanted[1:] or None, given)
+    bits = {str(name): value for name, value in found.items()}
+    return Result(["variable", "bits"], bits.items, lambda: {"target": str(wanted[0]), "information": bits}, str)
+
+
 def answer(solver: Solver, wanted: list[Hashable] | None, given: Given, options: Namespace) -> Result:
     if options.task == "sample":
         return samples(solver, wanted, given, options)
     if options.task == "pr":
         return partition(solver, given, options)
+    if options.task == "information":
+        return information(solver, wanted or [], given)
     # A query file is made without regard to the evidence, so for a maximum it may list an observed variable.
     both = [name for name in wanted or () if name in fixed(given)]
     if both and not (options.query_file and options.task != "mar"):

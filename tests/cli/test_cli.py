@@ -9,7 +9,7 @@ import pytest
 from pgmpy.inference import VariableElimination
 from pgmpy.readwrite import BIFWriter
 
-from pgmpy_glc import io
+from pgmpy_glc import GLCInference, io
 from pgmpy_glc.cli import main
 from pgmpy_glc.datasets import ising_grid
 
@@ -323,3 +323,22 @@ def test_interventions_hold_in_every_case(tmp_path, capsys, more):
     assert main([*arguments, "--cases", "cases.csv"]) == 0
     assert capsys.readouterr().out.splitlines()[-1].split(",")[-1] == alone
     assert alone == "no" if "map" in more else float(alone) == pytest.approx(math.log(0.055) if "pr" in more else 0.95)
+
+
+def test_information(capsys, asia, tmp_path):
+    expected = GLCInference(asia).mutual_information("lung", evidence={"dysp": "yes"})
+    assert main(["asia.bif", "--task", "information", "-v", "lung", "-e", "dysp=yes", "-f", "json"]) == 0
+    found = json.loads(capsys.readouterr().out)
+    assert found == {"target": "lung", "information": pytest.approx(expected.to_dict())}
+    assert list(found["information"]) == list(expected.index)
+    (tmp_path / "cases.csv").write_text("dysp,xray,either,tub\nyes,,,\n,yes,,\n,,no,yes\n")
+    assert main(["asia.bif", "--task", "information", "-v", "lung", "xray", "--cases", "cases.csv", "-f", "csv"]) == 2
+    rows = list(csv.reader(capsys.readouterr().out.splitlines()))
+    assert float(rows[1].pop()) == pytest.approx(expected["xray"])
+    assert rows == [["case", "xray"], ["1"], ["2", "0.0"], ["3", ""]]
+
+
+def test_information_needs_a_target(capsys):
+    with pytest.raises(SystemExit):
+        main(["asia.bif", "--task", "information"])
+    assert "needs a target; name it with -v" in capsys.readouterr().err
