@@ -12,7 +12,8 @@ import numpy as np
 from pgmpy_glc.io.catalog import Catalog
 from pgmpy_glc.lazy import cached_property
 from pgmpy_glc.methods.diagnostics import Diagnostics
-from pgmpy_glc.native.arrays import Floats
+from pgmpy_glc.native.arrays import Floats, ints, offsets, spans
+from pgmpy_glc.notebook import MOST_IN_A_ROW, MOST_ROWS, Bar, left_out, view
 from pgmpy_glc.stored import Stored
 
 if TYPE_CHECKING:
@@ -97,6 +98,30 @@ class Posterior(Stored):
         table[np.arange(cards.max()) < cards[:, None]] = self._probabilities
         return table
 
+    def to_frame(self) -> Any:
+        """The marginals as a DataFrame, with a row for each state of each unobserved variable.
+
+        Its columns are ``variable``, ``state`` and ``probability``; and ``estimated_error``, which repeats the
+        variable's `error_indicator`, unless that is None.
+        """
+        import pandas  # the command does without it
+
+        catalog, variables = self._catalog, ints(self._unobserved)
+        cards = catalog.cards[variables]
+
+        def column(values: list[Any]) -> Any:
+            """Each keeps its type, even among others."""
+            return pandas.Series(values, dtype=None if len(set(map(type, values))) == 1 else object).array
+
+        frame = {
+            "variable": column([catalog.names[v] for v in self._unobserved]).repeat(cards),
+            "state": column([state for v in self._unobserved for state in catalog.states[v]]),
+            "probability": self._probabilities[spans(offsets(catalog.cards)[variables], cards)],
+        }
+        if self._indicator is not None:
+            frame["estimated_error"] = self._indicator[variables].repeat(cards)
+        return pandas.DataFrame(frame)
+
     @cached_property
     def error_indicator(self) -> dict[Hashable, float] | None:
         """For each unobserved variable, a measure of its marginal's error in total variation. It is no bound.
@@ -112,3 +137,22 @@ class Posterior(Stored):
         state = f"{'' if self.converged else 'not '}converged after {self.iterations} sweeps"
         state = "exact" if self.exact else state if self.iterations or not self.converged else "approximate"
         return f"<Posterior of {len(self._unobserved):,} variables by {self.method}: {state}>"
+
+    def _repr_html_(self) -> str:
+        """Of a variable with many states, the most probable ones are shown."""
+        catalog, errors = self._catalog, None if self.exact else self._indicator
+        ptr, rows = offsets(catalog.cards), list[list[Any]]()
+        for v in self._unobserved[:MOST_ROWS]:
+            p = self._probabilities[ptr[v] : ptr[v + 1]]
+            shown = np.sort((-p).argsort(kind="stable")[:MOST_IN_A_ROW])
+            lines = [["", catalog.states[v][k], Bar(p[k], f"{p[k]:.4f}"), ""] for k in shown]
+            lines += [["", line, "", ""] for line in left_out(len(p) - len(shown), "state")]
+            lines[0][0], lines[0][3] = catalog.names[v], "" if errors is None else f"{errors[v]:.1e}"
+            rows += lines
+        notes = left_out(len(self._unobserved) - MOST_ROWS, "variable")
+        if not self.exact and self._unobserved:
+            own = None if errors is None else errors[self._unobserved]
+            figures = "unknown" if own is None else f"{own.mean():.1e} on average, and at most {own.max():.1e}"
+            notes.append(f"The estimated error is {figures}.")
+        header = ["variable", "state", "probability", "" if errors is None else "estimated error"]
+        return view(repr(self)[1:-1], header, rows, notes)

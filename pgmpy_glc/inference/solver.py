@@ -12,7 +12,7 @@ import numpy as np
 
 from pgmpy_glc.errors import TimeLimitError
 from pgmpy_glc.inference import options, reporting
-from pgmpy_glc.inference.explanation import Explanation
+from pgmpy_glc.inference.explanation import Explanation, Explanations
 from pgmpy_glc.inference.partition_estimate import PartitionEstimate
 from pgmpy_glc.inference.posterior import Posterior
 from pgmpy_glc.inference.recipes import RECIPES, as_given
@@ -267,10 +267,10 @@ class Solver:
             found = explain(self.strategy, case, wanted, k, job)
         self._warn(found.diagnostics)
         self._warn(*found.sums, measure=reporting.OF_LOG_Z)
-        return [
+        return Explanations(
             Explanation(self._named(wanted, states), float(log_weight), bool(optimal), float(found.upper_bound))
             for states, log_weight, optimal in zip(found.states, found.log_weights, found.proved, strict=True)
-        ]
+        )
 
     def log_partition(self, given: Given) -> float:
         with self._asking(given) as (case, job):

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Hashable
 from dataclasses import dataclass, field
 
+from pgmpy_glc.notebook import MOST_ROWS, left_out, view
 from pgmpy_glc.stored import Stored
 
 
@@ -35,12 +36,20 @@ class Plan(Stored):
     cost: float
     steps: tuple[str, ...] = field(default=(), repr=False, compare=False)
 
-    def __str__(self) -> str:
+    def _summary(self) -> dict[str, str]:
         largest = max(map(len, self.regions), default=0)
-        lines = [
-            f"Method:        {self.method}",
-            f"Regions:       {len(self.regions):,}, the largest of {largest:,} variable{'' if largest == 1 else 's'}",
-            f"Largest table: {self.largest_table:,} entries",
-            f"Cost:          about {self.cost:.1e} operations",
-        ]
+        return {
+            "Method:": self.method,
+            "Regions:": f"{len(self.regions):,}, the largest of {largest:,} variable{'' if largest == 1 else 's'}",
+            "Largest table:": f"{self.largest_table:,} entries",
+            "Cost:": f"about {self.cost:.1e} operations",
+        }
+
+    def __str__(self) -> str:
+        lines = [f"{label:15}{value}" for label, value in self._summary().items()]
         return "\n".join(lines + [f"  {number}. {step}" for number, step in enumerate(self.steps, 1)])
+
+    def _repr_html_(self) -> str:
+        steps = [(f"Step {number}:", step) for number, step in enumerate(self.steps[:MOST_ROWS], 1)]
+        title = f"Plan for an {'exact' if self.exact else 'approximate'} answer"
+        return view(title, (), [*self._summary().items(), *steps], left_out(len(self.steps) - MOST_ROWS, "step"))
