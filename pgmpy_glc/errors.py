@@ -14,6 +14,16 @@ class ImpossibleEvidenceError(ValueError):
     variables : tuple
         The observed variables that take part in the contradiction, nearest first. Empty if the model's own
         factors contradict each other.
+
+    Examples
+    --------
+    >>> from pgmpy_glc import GLCInference, ImpossibleEvidenceError
+    >>> from pgmpy_glc.datasets import load_network
+    >>> try:
+    ...     GLCInference(load_network("asia")).posterior({"lung": "yes", "either": "no"})
+    ... except ImpossibleEvidenceError as error:
+    ...     print(sorted(error.variables))
+    ['either', 'lung']
     """
 
     def __init__(self, message: str, variables: Iterable[Hashable] = ()) -> None:
@@ -22,7 +32,18 @@ class ImpossibleEvidenceError(ValueError):
 
 
 class TableSizeError(ValueError):
-    """A method or query needs a table of more than ``max_table_size`` entries."""
+    """A method or query needs a table of more than ``max_table_size`` entries.
+
+    Examples
+    --------
+    >>> from pgmpy_glc import GLCInference, TableSizeError
+    >>> from pgmpy_glc.datasets import ising_grid
+    >>> try:
+    ...     GLCInference(ising_grid(6)).query(list(range(36)))
+    ... except TableSizeError as error:
+    ...     print(str(error).rpartition("; ")[2])
+    ask for fewer variables, or use joint=False for each variable's own marginal.
+    """
 
 
 class TimeLimitError(TimeoutError, ValueError):
@@ -34,11 +55,35 @@ class TimeLimitError(TimeoutError, ValueError):
 
 
 class ConvergenceWarning(UserWarning):
-    """The answer is not the converged result of the method asked for."""
+    """The answer is not the converged result of the method asked for.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> from pgmpy_glc import LoopyBPInference
+    >>> from pgmpy_glc.datasets import ising_grid
+    >>> with warnings.catch_warnings(record=True) as caught:
+    ...     warnings.simplefilter("always")
+    ...     posterior = LoopyBPInference(ising_grid(4), max_iter=2).posterior()
+    >>> caught[0].category.__name__, posterior.converged
+    ('ConvergenceWarning', False)
+    """
 
 
 class AccuracyWarning(ConvergenceWarning):
-    """The default's estimate of its own error is large, or it could make none."""
+    """The default's estimate of its own error is large, or it could make none.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> from pgmpy_glc import AccuracyWarning, GLCInference
+    >>> from pgmpy_glc.datasets import ising_grid
+    >>> with warnings.catch_warnings(record=True) as caught:
+    ...     warnings.simplefilter("always", AccuracyWarning)  # or "error", to refuse doubtful answers
+    ...     samples = GLCInference(ising_grid(4), methods="sampling").sample(10)
+    >>> print(str(caught[0].message).partition(":")[0])
+    The samples are not exact
+    """
 
 
 class Contradiction(Exception):

@@ -58,6 +58,12 @@ def plot_region(
     Returns
     -------
     matplotlib Axes
+
+    Examples
+    --------
+    >>> from pgmpy_glc.datasets import ising_grid
+    >>> from pgmpy_glc.plot import plot_region
+    >>> plot_region(ising_grid(4), [5, 6, 9, 10]).figure.savefig("region.png")
     """
     named = named_model(model)
     catalog, tables = named.catalog, named.tables()
@@ -125,6 +131,15 @@ def plot_marginals(
     Returns
     -------
     matplotlib Axes
+
+    Examples
+    --------
+    >>> from pgmpy_glc import GLCInference, LoopyBPInference
+    >>> from pgmpy_glc.datasets import ising_grid
+    >>> from pgmpy_glc.plot import plot_marginals
+    >>> grid = ising_grid(4)
+    >>> ax = plot_marginals(GLCInference(grid).posterior(), LoopyBPInference(grid).posterior())
+    >>> ax.figure.savefig("marginals.png")
     """
     ours, theirs = posterior.marginals, baseline.marginals
     if ours.keys() != theirs.keys():
@@ -161,6 +176,13 @@ def plot_convergence(*posteriors: Posterior, ax: Axes | None = None) -> Axes:
     Returns
     -------
     matplotlib Axes
+
+    Examples
+    --------
+    >>> from pgmpy_glc import LoopyBPInference
+    >>> from pgmpy_glc.datasets import ising_grid
+    >>> from pgmpy_glc.plot import plot_convergence
+    >>> plot_convergence(LoopyBPInference(ising_grid(4)).posterior()).figure.savefig("residuals.png")
     """
     if not posteriors:
         raise ValueError("There is nothing to draw. Pass at least one posterior.")

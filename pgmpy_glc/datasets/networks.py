@@ -26,6 +26,12 @@ def load_network(name: str) -> DiscreteBayesianNetwork:
     Returns
     -------
     DiscreteBayesianNetwork
+
+    Examples
+    --------
+    >>> from pgmpy_glc.datasets import load_network
+    >>> sorted(load_network("asia").get_parents("dysp"))
+    ['bronc', 'either']
     """
     names = network_names()
     if not names:

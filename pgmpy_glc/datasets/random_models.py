@@ -54,6 +54,12 @@ def ising_grid(
     Returns
     -------
     DiscreteMarkovNetwork
+
+    Examples
+    --------
+    >>> from pgmpy_glc.datasets import ising_grid
+    >>> print(ising_grid(3, 4))
+    DiscreteMarkovNetwork with 12 nodes and 17 edges
     """
     columns = rows if columns is None else columns
     return _ising(rows * columns, _grid_edges(rows, columns, periodic), coupling, field, np.random.default_rng(seed))
@@ -74,6 +80,12 @@ def random_grid(
     Returns
     -------
     DiscreteMarkovNetwork
+
+    Examples
+    --------
+    >>> from pgmpy_glc.datasets import random_grid
+    >>> random_grid(2, states=3).factors[-1].values.shape
+    (3, 3)
     """
     columns = rows if columns is None else columns
     edges = _grid_edges(rows, columns, periodic)
@@ -100,6 +112,12 @@ def random_regular(
     Returns
     -------
     DiscreteMarkovNetwork
+
+    Examples
+    --------
+    >>> from pgmpy_glc.datasets import random_regular
+    >>> print(random_regular(10, degree=3))
+    DiscreteMarkovNetwork with 10 nodes and 15 edges
     """
     if not 0 <= degree < n_variables or n_variables * degree % 2:
         raise ValueError(

@@ -77,6 +77,7 @@ class EMEstimator(DiscreteParameterEstimator):
     --------
     >>> import pandas as pd
     >>> from pgmpy.models import DiscreteBayesianNetwork
+    >>> from pgmpy_glc import EMEstimator
     >>> data = pd.DataFrame({"rain": ["no", "no", "yes", "yes", None], "wet": ["no", "no", "yes", None, "yes"]})
     >>> model = DiscreteBayesianNetwork([("rain", "wet")]).fit(data, estimator=EMEstimator(pseudo_counts=0))
     >>> model.get_cpds("rain").values.round(2)

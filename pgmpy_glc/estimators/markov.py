@@ -97,6 +97,7 @@ class MarkovEstimator(DiscreteParameterEstimator):
     --------
     >>> import pandas as pd
     >>> from pgmpy.models import DiscreteMarkovNetwork
+    >>> from pgmpy_glc import MarkovEstimator
     >>> data = pd.DataFrame({"a": [0, 0, 0, 1, 1], "b": [0, 0, 1, 0, 1]})
     >>> fitted = MarkovEstimator(l2=0).fit(DiscreteMarkovNetwork([("a", "b")]), data)
     >>> fitted.parameters_[0].normalize(inplace=False).values.round(2)

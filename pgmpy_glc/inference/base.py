@@ -133,6 +133,14 @@ class Engine(Stored, Inference):
             If the answer is not a converged one.
         AccuracyWarning
             If the default estimates the mean error of the variables asked for at more than 0.01, or cannot tell.
+
+        Examples
+        --------
+        >>> from pgmpy_glc import GLCInference
+        >>> from pgmpy_glc.datasets import load_network
+        >>> engine = GLCInference(load_network("asia"))
+        >>> engine.query(["lung"], evidence={"smoke": "yes", "xray": "yes"}).values.round(3)
+        array([0.646, 0.354])
         """
         solver = self._solver.with_options(engine_options)
         catalog, given = solver.catalog, self._given(evidence, virtual_evidence, show_progress, do)
@@ -155,6 +163,14 @@ class Engine(Stored, Inference):
         Returns
         -------
         Posterior
+
+        Examples
+        --------
+        >>> from pgmpy_glc import GLCInference
+        >>> from pgmpy_glc.datasets import load_network
+        >>> engine = GLCInference(load_network("asia"))
+        >>> engine.posterior({"xray": "yes"})
+        <Posterior of 7 variables by exact: exact>
         """
         return self._solver.posterior(self._given(evidence, virtual_evidence, show_progress, do))[0]
 
@@ -214,6 +230,14 @@ class Engine(Stored, Inference):
         -------
         pandas.Series
             The mutual information of each variable with the target, in bits, the largest first.
+
+        Examples
+        --------
+        >>> from pgmpy_glc import GLCInference
+        >>> from pgmpy_glc.datasets import load_network
+        >>> engine = GLCInference(load_network("asia"))
+        >>> engine.mutual_information("lung", ["asia", "smoke", "xray"]).round(3).to_dict()
+        {'xray': 0.185, 'smoke': 0.032, 'asia': 0.0}
         """
         bits = self._solver.mutual_information(
             target, variables, self._given(evidence, virtual_evidence, show_progress, do)
@@ -245,6 +269,14 @@ class Engine(Stored, Inference):
         -------
         dict
             ``{variable: state name}``.
+
+        Examples
+        --------
+        >>> from pgmpy_glc import GLCInference
+        >>> from pgmpy_glc.datasets import load_network
+        >>> engine = GLCInference(load_network("asia"))
+        >>> engine.map_query(["lung", "bronc"], evidence={"xray": "yes", "dysp": "yes"})
+        {'lung': 'yes', 'bronc': 'yes'}
         """
         return self._solver.with_options(engine_options).most_probable(
             variables, self._given(evidence, virtual_evidence, show_progress, do)
@@ -269,6 +301,14 @@ class Engine(Stored, Inference):
         list of Explanation
             Best first. There are fewer than `k` if no more are possible, or, with a warning, if no more were found
             within the limits. A named method's first is that of its `map_query`.
+
+        Examples
+        --------
+        >>> from pgmpy_glc import GLCInference
+        >>> from pgmpy_glc.datasets import load_network
+        >>> engine = GLCInference(load_network("asia"))
+        >>> [each.states for each in engine.explanations(["lung", "tub"], {"xray": "yes"}, k=2)]
+        [{'lung': 'yes', 'tub': 'no'}, {'lung': 'no', 'tub': 'no'}]
         """
         count = options.whole_number("k", k, 1)
         return self._solver.explanations(variables, count, self._given(evidence, virtual_evidence, show_progress, do))
@@ -289,6 +329,14 @@ class Engine(Stored, Inference):
         Returns
         -------
         float
+
+        Examples
+        --------
+        >>> from pgmpy_glc import GLCInference
+        >>> from pgmpy_glc.datasets import load_network
+        >>> engine = GLCInference(load_network("asia"))
+        >>> round(engine.log_partition({"smoke": "yes"}), 4)  # the logarithm of one half
+        -0.6931
         """
         return self._solver.log_partition(self._given(evidence, virtual_evidence, show_progress, do))
 
@@ -306,6 +354,14 @@ class Engine(Stored, Inference):
         -------
         PartitionEstimate
             It has ``value``, ``exact``, ``method``, ``error``, ``lower`` and ``upper``.
+
+        Examples
+        --------
+        >>> from pgmpy_glc import GLCInference
+        >>> from pgmpy_glc.datasets import load_network
+        >>> engine = GLCInference(load_network("asia"))
+        >>> engine.log_partition_estimate({"smoke": "yes"}).method
+        'exact'
         """
         return self._solver.log_partition_estimate(self._given(evidence, virtual_evidence, show_progress, do))
 
@@ -315,6 +371,14 @@ class Engine(Stored, Inference):
         Returns
         -------
         Plan
+
+        Examples
+        --------
+        >>> from pgmpy_glc import GLCInference
+        >>> from pgmpy_glc.datasets import load_network
+        >>> engine = GLCInference(load_network("asia"))
+        >>> engine.plan({"xray": "yes"}).exact
+        True
         """
         return self._solver.plan(Given(evidence, do=do))
 
@@ -344,6 +408,18 @@ class Engine(Stored, Inference):
         -------
         pandas.DataFrame
             The index of `data`, and a column ``"{variable}_{state}"`` for each state of each variable.
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> from pgmpy_glc import GLCInference
+        >>> from pgmpy_glc.datasets import load_network
+        >>> engine = GLCInference(load_network("asia"))
+        >>> engine.predict_probability(pd.DataFrame({"smoke": ["yes", "no", None]}), ["lung"])
+           lung_yes  lung_no
+        0     0.100    0.900
+        1     0.010    0.990
+        2     0.055    0.945
         """
         catalog = self._solver.catalog
         rows = arguments.evidence_rows(catalog, data)
@@ -369,6 +445,15 @@ class Engine(Stored, Inference):
         -------
         pandas.Series
             On the index of `data`; ``-inf`` for an impossible row.
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> from pgmpy_glc import GLCInference
+        >>> from pgmpy_glc.datasets import load_network
+        >>> engine = GLCInference(load_network("asia"))
+        >>> engine.log_likelihood(pd.DataFrame({"smoke": ["yes", "yes"], "lung": ["yes", None]})).round(3).tolist()
+        [-2.996, -0.693]
         """
         rows, given = arguments.evidence_rows(self._solver.catalog, data), self._given(None, None, show_progress, do)
         return pandas.Series(self._solver.row_likelihoods(rows, given), index=data.index, name="log_likelihood")
@@ -405,6 +490,15 @@ class Engine(Stored, Inference):
         -----
         AccuracyWarning
             If the samples are not exact. It says what they are worth.
+
+        Examples
+        --------
+        >>> from pgmpy_glc import GLCInference
+        >>> from pgmpy_glc.datasets import load_network
+        >>> engine = GLCInference(load_network("asia"))
+        >>> samples = engine.sample(100, evidence={"lung": "yes"})
+        >>> samples.shape, set(samples["either"])
+        ((100, 8), {'yes'})
         """
         count, seed = (
             options.whole_number("n_samples", n_samples, 1),

@@ -55,6 +55,7 @@ class GLCInference(Engine):
 
     Examples
     --------
+    >>> from pgmpy_glc import GLCInference
     >>> from pgmpy_glc.datasets import load_network
     >>> engine = GLCInference(load_network("alarm"))
     >>> engine.query(["HYPOVOLEMIA"], evidence={"BP": "LOW"}).values.round(3)
@@ -112,6 +113,14 @@ class LCBPInference(Engine):
     model, cavity, cavity_radius, tol, max_iter, damping, time_limit, max_table_size, n_jobs
         As in `GLCInference`. With ``cavity="auto"`` the method is still LCBP, with the best cavities that the
         budget pays for.
+
+    Examples
+    --------
+    >>> from pgmpy_glc import LCBPInference
+    >>> from pgmpy_glc.datasets import ising_grid
+    >>> engine = LCBPInference(ising_grid(4), cavity="full")
+    >>> engine.query([0]).values.round(3)
+    array([0.611, 0.389])
     """
 
     _METHOD = "lcbp"
@@ -127,6 +136,14 @@ class LoopyBPInference(Engine):
     ----------
     model, tol, max_iter, damping, time_limit, max_table_size, n_jobs
         As in `GLCInference`.
+
+    Examples
+    --------
+    >>> from pgmpy_glc import LoopyBPInference
+    >>> from pgmpy_glc.datasets import ising_grid
+    >>> engine = LoopyBPInference(ising_grid(4))
+    >>> engine.query([0]).values.round(3)
+    array([0.622, 0.378])
     """
 
     _METHOD = "bp"
@@ -146,6 +163,14 @@ class CVMInference(Engine):
         The outer regions; ``"auto"`` means ``"loop"``. A factor that no listed region holds becomes a region.
     model, loop_length, tol, max_iter, damping, time_limit, max_table_size, n_jobs
         As in `GLCInference`.
+
+    Examples
+    --------
+    >>> from pgmpy_glc import CVMInference
+    >>> from pgmpy_glc.datasets import ising_grid
+    >>> engine = CVMInference(ising_grid(4), regions="loop")
+    >>> engine.query([0]).values.round(3)
+    array([0.611, 0.389])
     """
 
     _METHOD = "cvm"
@@ -161,6 +186,14 @@ class TreeEPInference(Engine):
     ----------
     model, tol, max_iter, damping, time_limit, max_table_size, n_jobs
         As in `GLCInference`.
+
+    Examples
+    --------
+    >>> from pgmpy_glc import TreeEPInference
+    >>> from pgmpy_glc.datasets import ising_grid
+    >>> engine = TreeEPInference(ising_grid(4))
+    >>> engine.query([0]).values.round(3)
+    array([0.613, 0.387])
     """
 
     _METHOD = "treeep"

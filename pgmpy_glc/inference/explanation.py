@@ -27,6 +27,15 @@ class Explanation(Stored):
         Whether it is proved that only the assignments before it in the list can be more probable.
     upper_bound : float
         Guaranteed: no assignment of these variables has a larger `log_weight`.
+
+    Examples
+    --------
+    >>> from pgmpy_glc import GLCInference
+    >>> from pgmpy_glc.datasets import load_network
+    >>> engine = GLCInference(load_network("asia"))
+    >>> best = engine.explanations(["smoke"], {"lung": "yes"})[0]
+    >>> best.states, round(best.log_weight, 3), best.optimal
+    ({'smoke': 'yes'}, -2.996, True)
     """
 
     states: dict[Hashable, Any]

@@ -23,6 +23,14 @@ class PartitionEstimate(Stored):
         Its estimated error. A named method makes no estimate, and gets the distance to the farther bound.
     lower, upper : float
         Guaranteed bounds. The lower is ``-inf`` if no possible assignment was found.
+
+    Examples
+    --------
+    >>> from pgmpy_glc import LoopyBPInference
+    >>> from pgmpy_glc.datasets import ising_grid
+    >>> estimate = LoopyBPInference(ising_grid(4)).log_partition_estimate()
+    >>> round(estimate.value, 2), estimate.exact
+    (21.12, False)
     """
 
     value: float

@@ -42,6 +42,15 @@ class Posterior(Stored):
         How many of the BP runs behind the cavity estimates did not converge.
     notes : tuple of str
         What was simplified, and what was tried and set aside.
+
+    Examples
+    --------
+    >>> from pgmpy_glc import GLCInference
+    >>> from pgmpy_glc.datasets import load_network
+    >>> engine = GLCInference(load_network("asia"))
+    >>> posterior = engine.posterior({"smoke": "yes"})
+    >>> posterior.exact, posterior.marginals["lung"].values.round(3)
+    (True, array([0.1, 0.9]))
     """
 
     _INTERNAL = ("_catalog", "_probabilities", "_unobserved", "_indicator")
@@ -92,6 +101,15 @@ class Posterior(Stored):
         """The marginals as one array, with a row for each variable in the model's order and a column for each state.
 
         An observed variable has a 1 at its state. A variable with fewer states than others has zeros after them.
+
+        Examples
+        --------
+        >>> from pgmpy_glc import GLCInference
+        >>> from pgmpy_glc.datasets import load_network
+        >>> engine = GLCInference(load_network("asia"))
+        >>> engine.posterior({"asia": "yes"}).to_numpy()[:2].round(3)
+        array([[1.  , 0.  ],
+               [0.05, 0.95]])
         """
         cards = self._catalog.cards
         table = np.zeros((len(cards), cards.max()))
@@ -103,6 +121,16 @@ class Posterior(Stored):
 
         Its columns are ``variable``, ``state`` and ``probability``; and ``estimated_error``, which repeats the
         variable's `error_indicator`, unless that is None.
+
+        Examples
+        --------
+        >>> from pgmpy_glc import GLCInference
+        >>> from pgmpy_glc.datasets import load_network
+        >>> engine = GLCInference(load_network("asia"))
+        >>> engine.posterior({"asia": "yes"}).to_frame().head(2)
+          variable state  probability  estimated_error
+        0      tub   yes         0.05              0.0
+        1      tub    no         0.95              0.0
         """
         import pandas  # the command does without it
 

@@ -122,6 +122,17 @@ def unroll(dynamic_network: DynamicBayesianNetwork, n_slices: int) -> DiscreteBa
     Returns
     -------
     DiscreteBayesianNetwork
+
+    Examples
+    --------
+    >>> from pgmpy.factors.discrete import TabularCPD
+    >>> from pgmpy.models import DynamicBayesianNetwork
+    >>> from pgmpy_glc import unroll
+    >>> weather = DynamicBayesianNetwork([(("rain", 0), ("rain", 1))])
+    >>> weather.add_cpds(TabularCPD(("rain", 0), 2, [[0.5], [0.5]]))
+    >>> weather.add_cpds(TabularCPD(("rain", 1), 2, [[0.7, 0.3], [0.3, 0.7]], [("rain", 0)], [2]))
+    >>> list(unroll(weather, 3))
+    [('rain', 0), ('rain', 1), ('rain', 2)]
     """
     if not isinstance(dynamic_network, DynamicBayesianNetwork):
         raise TypeError(f"unroll takes a DynamicBayesianNetwork, not a {type(dynamic_network).__name__}.")

@@ -44,6 +44,16 @@ class NoisyMax(TabularCPD):
         The distribution of the level from all other causes. By default it is always the last.
     state_names : dict, optional
         ``{variable or parent: list of states}``; by default 0 to k - 1.
+
+    Examples
+    --------
+    >>> from pgmpy_glc import NoisyMax
+    >>> flu = [[0.6, 0], [0.3, 0], [0.1, 1]]  # high, mild or no fever, with flu and without
+    >>> cold = [[0.1, 0], [0.5, 0], [0.4, 1]]
+    >>> NoisyMax("fever", [flu, cold], ["flu", "cold"]).get_values().round(2)
+    array([[0.64, 0.6 , 0.1 , 0.  ],
+           [0.32, 0.3 , 0.5 , 0.  ],
+           [0.04, 0.1 , 0.4 , 1.  ]])
     """
 
     __module__ = "pgmpy_glc"  # pickles name the public place
@@ -324,6 +334,14 @@ class NoisyOR(NoisyMax):
         The probability that the variable is present although no parent is.
     state_names : dict, optional
         ``{variable or parent: [present, absent]}``; by default ``["True", "False"]``.
+
+    Examples
+    --------
+    >>> from pgmpy_glc import NoisyOR
+    >>> alarm = NoisyOR("alarm", [0.9, 0.5], ["burglary", "earthquake"])
+    >>> alarm.get_values().round(2)
+    array([[0.95, 0.9 , 0.5 , 0.  ],
+           [0.05, 0.1 , 0.5 , 1.  ]])
     """
 
     __module__ = "pgmpy_glc"

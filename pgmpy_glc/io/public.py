@@ -67,6 +67,15 @@ def read_model(
     ------
     ValueError
         If the file is broken. The message has its name and the line.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> from pgmpy_glc import io
+    >>> _ = Path("pair.uai").write_text("MARKOV  2  2 2  1  2 0 1  4  9 1 1 9")
+    >>> io.read_model("pair.uai").factors[0].values
+    array([[9., 1.],
+           [1., 9.]])
     """
     named = read_named(path, format, encoding, max_entries)
     return as_pgmpy(_within_range(named, path, "The command pgmpy-glc can use this file."))
@@ -84,6 +93,14 @@ def write_model(model: Any, path: PathLike, *, format: str | None = None) -> Non
     path : str or path-like
     format : {"uai", "fg"}, optional
         By default, taken from the extension.
+
+    Examples
+    --------
+    >>> from pgmpy_glc import io
+    >>> from pgmpy_glc.datasets import ising_grid
+    >>> io.write_model(ising_grid(3), "grid.uai.gz")
+    >>> len(io.read_model("grid.uai.gz"))
+    9
     """
     writer = writer_for(path, format)
     write_text(path, writer(_within_range(named_model(model), path, "Use -inf for the least, or pickle the model.")))
@@ -99,6 +116,13 @@ def write_evidence(evidence: Mapping[Hashable, Any], path: PathLike, *, model: A
     path : str or path-like
     model : pgmpy model, optional
         Numbers the variables and states as `write_model` does. Without it, they must be numbers already.
+
+    Examples
+    --------
+    >>> from pgmpy_glc import io
+    >>> io.write_evidence({3: 1}, "case.evid")
+    >>> io.read_evidence("case.evid")
+    {3: 1}
     """
     if model is not None:
         catalog = named_model(model).catalog
@@ -126,6 +150,14 @@ def write_marginals(
     path : str or path-like
     model, evidence : optional
         Needed if variables were observed, since the file lists those too.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> from pgmpy_glc import io
+    >>> io.write_marginals({0: [0.25, 0.75]}, "coin.MAR")
+    >>> Path("coin.MAR").read_text().split()
+    ['MAR', '1', '2', '0.25', '0.75']
     """
     rows = {
         name: table_of(each) if hasattr(each, "variables") else np.asarray(each, np.float64)

@@ -27,6 +27,14 @@ class Plan(Stored):
         Estimated operations in all. One core does roughly 10⁹ a second.
     steps : tuple of str
         What happens, in order. The wording may change between releases, so it plays no part in comparing plans.
+
+    Examples
+    --------
+    >>> from pgmpy_glc import GLCInference
+    >>> from pgmpy_glc.datasets import ising_grid
+    >>> plan = GLCInference(ising_grid(4), regions="loop", cavity="full").plan()
+    >>> plan.method, len(plan.regions)
+    ('GLC+(loop 4, full)', 9)
     """
 
     method: str

@@ -109,5 +109,13 @@ def read_cases(path: PathLike, *, encoding: str | None = None) -> list[dict[Any,
     -------
     list of dict
         ``{variable: state}`` for each case, without its empty cells: text as written, or a UAI file's integers.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> from pgmpy_glc import io
+    >>> _ = Path("cases.csv").write_text("smoke,xray\\nyes,no\\n,yes")
+    >>> io.read_cases("cases.csv")
+    [{'smoke': 'yes', 'xray': 'no'}, {'xray': 'yes'}]
     """
     return cases_in(Source(path, encoding)).rows

@@ -119,6 +119,14 @@ def read_evidence(path: PathLike, *, encoding: str | None = None) -> dict[Any, A
     -------
     dict
         ``{variable: state}``: integers from a UAI file, and names as written from the others.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> from pgmpy_glc import io
+    >>> _ = Path("case.txt").write_text("smoke = yes")
+    >>> io.read_evidence("case.txt")
+    {'smoke': 'yes'}
     """
     source = Source(path, encoding)
     if len(samples := read_samples(source)) > 1:

@@ -38,6 +38,13 @@ def read_marginals(path: PathLike) -> dict[int, Floats]:
     -------
     dict
         ``{variable index: array of probabilities}``, observed variables included.
+
+    Examples
+    --------
+    >>> from pgmpy_glc import io
+    >>> io.write_marginals({0: [0.25, 0.75]}, "coin.MAR")
+    >>> io.read_marginals("coin.MAR")
+    {0: array([0.25, 0.75])}
     """
     tokens = _last_solution(path, "MAR")
     start = tokens.position
@@ -57,7 +64,15 @@ def marginals_text(marginals: Iterable[Floats]) -> str:
 
 
 def read_log_partition(path: PathLike) -> float:
-    """Read a PR file, which holds log₁₀ Z, and return the natural logarithm."""
+    """Read a PR file, which holds log₁₀ Z, and return the natural logarithm.
+
+    Examples
+    --------
+    >>> from pgmpy_glc import io
+    >>> io.write_log_partition(-2.5, "model.PR")
+    >>> round(io.read_log_partition("model.PR"), 6)
+    -2.5
+    """
     tokens = _last_solution(path, "PR")
     if len(tokens) == 2:  # the older form
         tokens.integer("with two numbers, the first, the number of samples,", 1, 1)
@@ -73,5 +88,15 @@ def log_partition_text(log_z: float) -> str:
 
 
 def write_log_partition(log_z: float, path: PathLike) -> None:
-    """Write the natural logarithm `log_z` as a PR file, which holds log₁₀ Z."""
+    """Write the natural logarithm `log_z` as a PR file, which holds log₁₀ Z.
+
+    Examples
+    --------
+    >>> import math
+    >>> from pathlib import Path
+    >>> from pgmpy_glc import io
+    >>> io.write_log_partition(math.log(100), "model.PR")
+    >>> Path("model.PR").read_text().split()
+    ['PR', '2.0']
+    """
     write_text(path, log_partition_text(log_z))
