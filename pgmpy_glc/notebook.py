@@ -27,9 +27,10 @@ def _cell(value: Any) -> str:
     if not isinstance(value, Bar):
         return _text(value)
     return (
+        '<span style="white-space:nowrap">'
         '<span style="display:inline-block;width:10em;background:#8883;vertical-align:middle;margin-right:.6em">'
         f'<span style="display:block;height:.9em;background:#3b82c4;width:{value.share:.1%}"></span></span>'
-        + _text(value.label)
+        f"{_text(value.label)}</span>"
     )
 
 

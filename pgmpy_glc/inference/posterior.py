@@ -183,4 +183,6 @@ class Posterior(Stored):
             figures = "unknown" if own is None else f"{own.mean():.1e} on average, and at most {own.max():.1e}"
             notes.append(f"The estimated error is {figures}.")
         header = ["variable", "state", "probability", "" if errors is None else "estimated error"]
-        return view(repr(self)[1:-1], header, rows, notes)
+        method = "exact inference" if self.method == "exact" else self.method
+        title = f"Posterior by {method}{'' if self.converged else ', not converged'}"
+        return view(title, header, rows, notes)
