@@ -2,6 +2,7 @@
 
 import re
 import runpy
+import shutil
 from pathlib import Path
 
 import numpy as np
@@ -108,13 +109,36 @@ def check_tasks(out, names):
     assert f"{past.values[1]:.4f}" in out
 
 
+def check_tutorial(out, names):
+    exact = VariableElimination(names["model"]).query(["pneumonia"], names["evidence"], show_progress=False)
+    assert names["risk"] == pytest.approx(exact.values[0])
+    assert not names["outbreak"].exact and Path("outbreak.png").exists()
+
+
+def assert_printed(printed, shown):
+    """A decimal may be off by one in its last place. What a warning says after its start depends on the machine."""
+    if shown.startswith(warning := "The answer may be far off:"):
+        assert printed.startswith(warning)
+        return
+    found, expected = (re.split(r"(\d+\.\d+)", " ".join(text.split())) for text in (printed, shown))
+    assert found[::2] == expected[::2]
+    for ours, theirs in zip(found[1::2], expected[1::2], strict=True):
+        assert float(ours) == pytest.approx(float(theirs), abs=1.1 * 10 ** -len(theirs.partition(".")[2]))
+
+
 @pytest.mark.parametrize("page", WITH_SNIPPETS, ids=lambda page: page.name)
 def test_snippets(page, tmp_path, monkeypatch, capsys):
-    """Each page that has code needs a `check_` function, which compares its results with independent ones."""
+    """A block of text right after code is its output. Each page also needs a `check_` function with independent truth."""
     monkeypatch.chdir(tmp_path)
-    exec("\n".join(re.findall(r"```python\n(.*?)```", page.read_text("utf-8"), re.DOTALL)), names := {})
+    shutil.copytree(ROOT / "examples", "examples")
+    out, names = "", {}
+    for code, shown in re.findall(r"```python\n(.*?)```(?:\n\n```text\n(.*?)```)?", page.read_text("utf-8"), re.DOTALL):
+        exec(code, names)
+        out += (printed := capsys.readouterr().out)
+        if shown:
+            assert_printed(printed, shown)
     pyplot.close("all")
-    globals()[f"check_{page.stem.lower()}"](capsys.readouterr().out, names)
+    globals()[f"check_{page.stem.lower()}"](out, names)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
