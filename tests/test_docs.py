@@ -128,7 +128,7 @@ def assert_printed(printed, shown):
 
 @pytest.mark.parametrize("page", WITH_SNIPPETS, ids=lambda page: page.name)
 def test_snippets(page, tmp_path, monkeypatch, capsys):
-    """A block of text right after code is its output. Each page also needs a `check_` function with independent truth."""
+    """Text right after code is its output. Each page also needs a `check_` function, with independent truth."""
     monkeypatch.chdir(tmp_path)
     shutil.copytree(ROOT / "examples", "examples")
     out, names = "", {}
