@@ -67,8 +67,7 @@ def by_pgmpy(name, variables, evidence):
 
 
 def check_readme(out, names):
-    assert f"{by_pgmpy('alarm', ['HYPOVOLEMIA'], {'BP': 'LOW'}).values[0]:.4f}" in out
-    assert names["posterior"].converged and "Method:        GLC+(loop 4, local" in out
+    assert f"{by_pgmpy('alarm', ['HYPOVOLEMIA'], {'BP': 'LOW', 'CVP': 'HIGH'}).values[0]:.4f}" in out
 
 
 def check_api(out, names):

@@ -19,6 +19,7 @@ from pgmpy_glc.learning.whole import Engine
 from pgmpy_glc.methods.diagnostics import Diagnostics
 from pgmpy_glc.methods.exact.components import PASSES
 from pgmpy_glc.model import tables
+from pgmpy_glc.model.conditioning import numbered_as
 from pgmpy_glc.model.factor_model import FactorModel
 from pgmpy_glc.native.arrays import Flags, Floats, Ints, ints, spans
 from pgmpy_glc.native.simd import LANES, aligned_empty
@@ -133,10 +134,11 @@ class Block:
             job.deadline.check()
             add_counts(self._sums, start, stop, numbers.plain, tape, counts, log_z)
         if len(left := ints(np.flatnonzero(np.isnan(log_z)))):
-            for case, (model, entries) in zip(left, pieces.models_of(left, numbers.logs), strict=True):
+            for case, (model, variables, entries) in zip(left, pieces.models_of(left, numbers.logs), strict=True):
                 job.deadline.check()
                 try:
-                    log_z[case], joints, diagnostics = self._engine.joints(model, job)
+                    with numbered_as(variables):
+                        log_z[case], joints, diagnostics = self._engine.joints(model, job)
                 except Contradiction:
                     raise ImpossibleRow(int(pieces.origin[case])) from None
                 counts[entries] += pieces.weights[case] * joints

@@ -18,6 +18,7 @@ from pgmpy_glc.learning.expectation import Expectation, expectation, lay_out
 from pgmpy_glc.learning.network import Network
 from pgmpy_glc.learning.whole import Engine
 from pgmpy_glc.methods.diagnostics import Diagnostics
+from pgmpy_glc.model.conditioning import numbered_as
 from pgmpy_glc.model.factor_model import safe_log
 from pgmpy_glc.native.arrays import Floats
 from pgmpy_glc.runtime.job import Job
@@ -130,7 +131,7 @@ def fit_network(network: Network, data: Data, settings: Settings, engine: Engine
     is_open, at_hidden = network.open_parameters(), network.open_parameters(data.is_hidden)
     usual = int(np.clip(_RESTART_COST / (layout.cost + 1), *_STARTS)) if at_hidden.any() and not layout.n_large else 1
     n_init, best = (settings.n_init or usual) if is_open.any() else 1, None
-    with expectation(layout, len(network.model.log_values), engine, job) as expected:
+    with numbered_as(network.origin), expectation(layout, len(network.model.log_values), engine, job) as expected:
         seen = expected.seen()
         for number in range(n_init):
             job.progress.begin("EM" if n_init == 1 else f"EM, start {number + 1} of {n_init}")

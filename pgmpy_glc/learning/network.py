@@ -71,6 +71,11 @@ class Network:
             [1 / len(each.pseudo_counts) if each.levels is None else each.start for each in families]
         )
 
+    @property
+    def origin(self) -> Ints:
+        """The user's number of each variable; -1 for a helper."""
+        return np.append(np.arange(self.n_stated), np.full(self.model.n_variables - self.n_stated, -1))
+
     def _joined(self, parts: Sequence) -> np.ndarray:
         """One value for each parameter, from what broadcasts to each family's."""
         shapes = (each.pseudo_counts.shape for each in self.families)

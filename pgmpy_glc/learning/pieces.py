@@ -49,15 +49,15 @@ class Pieces(NamedTuple):
         shapes = shapes_only(self.slices.cards, self.slices.scopes.take(self.leaves.items))
         return shapes, Contractions(members, Ragged.empty(members.n_rows))
 
-    def models_of(self, cases: Ints, log_values: Floats) -> Iterator[tuple[FactorModel, Ints]]:
-        """Each case as a model of its own, and the entries of all tables that this is made of."""
+    def models_of(self, cases: Ints, log_values: Floats) -> Iterator[tuple[FactorModel, Ints, Ints]]:
+        """Each case as a model of its own; its variables; and the entries of all tables that it is made of."""
         base_ptr, slices = self.base_ptr, self.slices
         for case, piece in zip(cases, self.case_ptr.searchsorted(cases, side="right") - 1, strict=True):
             leaves = self.leaves.row(piece)
             bases = self.bases[base_ptr[piece] + (case - self.case_ptr[piece]) * len(leaves) :][: len(leaves)]
             sizes = slices.sizes[leaves]
             entries = bases.repeat(sizes) + self.offsets[spans(slices.table_ptr[leaves], sizes)]
-            yield FactorModel(slices.cards, slices.scopes.take(leaves), log_values[entries]).compacted()[0], entries
+            yield *FactorModel(slices.cards, slices.scopes.take(leaves), log_values[entries]).compacted(), entries
 
 
 class Seen(NamedTuple):

@@ -15,7 +15,7 @@ from pgmpy.factors.discrete import TabularCPD
 from pgmpy.models import DiscreteBayesianNetwork
 from pgmpy.parameter_estimator import DiscreteBayesianEstimator, DiscreteMLE
 
-from pgmpy_glc import AccuracyWarning, ConvergenceWarning, EMEstimator, GLCInference, NoisyMax, NoisyOR
+from pgmpy_glc import AccuracyWarning, ConvergenceWarning, EMEstimator, GLCInference, NoisyMax, NoisyOR, TableSizeError
 from pgmpy_glc.learning import expectation
 from pgmpy_glc.runtime import progress
 
@@ -208,6 +208,15 @@ def test_rows_beyond_exact_inference_get_the_defaults_methods_and_a_warning(asia
     assert caught[0].category is AccuracyWarning and "beyond exact inference" in str(caught[0].message)
     assert "estimated mean error of" in str(caught[0].message)
     assert_same([rough.model_.get_cpds("bronc")], [exact.model_.get_cpds("bronc")], 0.02)
+
+
+def test_a_refused_piece_is_named_by_its_own_variables():
+    model = DiscreteBayesianNetwork([("seen", "p"), ("p", "q"), ("p", "r"), ("q", "s"), ("r", "s")])
+    options = {"regions": "variable", "cavity": "full", "max_table_size": 2}
+    with pytest.raises(TableSizeError, match=r"\['p'\]"):
+        EMEstimator(latent_card=dict.fromkeys("pqrs", 2), engine_options=options).fit(
+            model, pd.DataFrame({"seen": [0, 1]})
+        )
 
 
 def test_approximate_em_stops_by_itself():
