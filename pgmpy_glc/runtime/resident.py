@@ -19,14 +19,24 @@ from pgmpy_glc.runtime.workers import active_backend, on_a_cluster
 Visit = Callable[[Callable[[Any, Any, Job], Any], Any], Iterator[Any]]
 
 
-def _prepare(pickled: bytes) -> Outcome:
+class _Kept:
+    """It tells Dask its size, so that Dask does not take moving it for free."""
+
+    def __init__(self, outcome: Outcome) -> None:
+        self.outcome, self._nbytes = outcome, len(pickle.dumps(outcome))
+
+    def __sizeof__(self) -> int:
+        return self._nbytes
+
+
+def _prepare(pickled: bytes) -> _Kept:
     prepare, part, job = pickle.loads(pickled)
-    return Outcome.of(prepare, part, job)
+    return _Kept(Outcome.of(prepare, part, job))
 
 
-def _visit(prepared: Outcome, pickled: bytes) -> Outcome:
+def _visit(kept: _Kept, pickled: bytes) -> Outcome:
     function, argument, job = pickle.loads(pickled)
-    return prepared if prepared.trace else Outcome.of(function, prepared.value, argument, job)
+    return kept.outcome if kept.outcome.trace else Outcome.of(function, kept.outcome.value, argument, job)
 
 
 @contextmanager
@@ -36,8 +46,7 @@ def _on_cluster(prepare: Callable[[Any, Job], Any], parts: Sequence[Any], job: J
     client, options = backend.client, backend.submit_kwargs | {"pure": False}
 
     def visit(function: Callable[[Any, Any, Job], Any], argument: Any) -> Iterator[Any]:
-        pickled = pickle.dumps((function, argument, job), protocol=4)
-        futures = client.map(_visit, kept, [pickled] * len(kept), **options)
+        futures = client.map(_visit, kept, pickled=pickle.dumps((function, argument, job), protocol=4), **options)
         return (future.result().unwrapped() for future in futures)
 
     with sys.modules["dask"].config.set({SIZE_WARNING: "1 TB"}):

@@ -94,6 +94,19 @@ def test_rows_run_on_both_workers(finished, asia):
     assert len({worker for key, worker in finished if "_run" in key}) == 2
 
 
+def test_em_sends_its_rows_once_and_gets_the_same_bits(finished, asia, monkeypatch):
+    monkeypatch.setattr("pgmpy_glc.learning.expectation._BLOCK_EDGES", 400)
+    data = GLCInference(asia).sample(300)
+    data = data.mask(np.random.default_rng(0).random(data.shape) < 0.3)
+    local = EMEstimator(n_jobs=1).fit(asia, data)
+    with joblib.parallel_config(backend="dask"):
+        assert EMEstimator().fit(asia, data).log_likelihoods_ == local.log_likelihoods_
+        n_blocks, visits = sum("_prepare" in key for key, _ in finished), [w for key, w in finished if "_visit" in key]
+        with pytest.raises(ImpossibleEvidenceError, match="Row 0 "):
+            EMEstimator(init_cpds=asia.cpds).fit(asia, data.assign(lung="yes", either=["no"] + ["yes"] * 299))
+    assert 2 <= n_blocks <= 12 and len(visits) > n_blocks * len(local.log_likelihoods_) and len(set(visits)) == 2
+
+
 def test_chains_run_on_both_workers(finished):
     model = spin_glass(nx.complete_graph(22), coupling=0.4)
     expected = values(without_exact(model, 4e8, "sampling").posterior())
@@ -199,16 +212,3 @@ def test_a_cluster_that_shrinks_to_one_thread(cluster, finished, local, monkeypa
         assert_close(full_cavities(), local, 1e-12)
         assert joblib.effective_n_jobs(-1) == 1
         assert_close(full_cavities(), local, 1e-12)
-
-
-def test_em_sends_its_rows_once_and_gets_the_same_bits(finished, asia, monkeypatch):
-    monkeypatch.setattr("pgmpy_glc.learning.expectation._BLOCK_EDGES", 400)
-    data = GLCInference(asia).sample(300)
-    data = data.mask(np.random.default_rng(0).random(data.shape) < 0.3)
-    local = EMEstimator(n_jobs=1).fit(asia, data)
-    with joblib.parallel_config(backend="dask"):
-        assert EMEstimator().fit(asia, data).log_likelihoods_ == local.log_likelihoods_
-        n_blocks, visits = sum("_prepare" in key for key, _ in finished), [w for key, w in finished if "_visit" in key]
-        with pytest.raises(ImpossibleEvidenceError, match="Row 0 "):
-            EMEstimator(init_cpds=asia.cpds).fit(asia, data.assign(lung="yes", either=["no"] + ["yes"] * 299))
-    assert 2 <= n_blocks <= 12 and len(visits) > n_blocks * len(local.log_likelihoods_) and len(set(visits)) == 2
