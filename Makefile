@@ -22,7 +22,7 @@ test: $(VENV)/.test
 # With bounds checks, kernels go through numba's own pipeline, as they do on any numba newer than those tested.
 test-bounds: $(VENV)/.test
 	NUMBA_BOUNDSCHECK=1 $(BIN)/python -m pytest tests/methods/test_kernels.py tests/methods/test_bp.py tests/strategy/test_prepared.py \
-		tests/contraction -k "not vectorised"
+		tests/learning/test_expectation.py tests/contraction -k "not vectorised"
 
 lint: $(VENV)/.lint
 	$(BIN)/ruff check .
