@@ -18,7 +18,7 @@ from pgmpy_glc.io.catalog import Catalog, listed
 from pgmpy_glc.io.from_pgmpy import UnsupportedModelError, factors_and_variables
 from pgmpy_glc.io.to_pgmpy import factor_graph, markov_network
 from pgmpy_glc.learning.markov import Fit, Settings, fit_markov
-from pgmpy_glc.methods.diagnostics import MAX_ERROR, MAX_VARIABLE_ERROR
+from pgmpy_glc.methods.diagnostics import MAX_ERROR, MAX_VARIABLE_ERROR, Diagnostics
 from pgmpy_glc.model.factor_model import FactorModel
 from pgmpy_glc.native.arrays import Ragged
 
@@ -35,9 +35,18 @@ def _scopes(model: Any, factors: list[DiscreteFactor], names: list[Hashable]) ->
     return scopes + [[name] for name in names if name not in covered]
 
 
+def _error_of(run: Diagnostics) -> float:
+    """A named method estimates none, and is taken at its word once it has converged."""
+    return (0.0 if run.converged else np.inf) if run.error is None else run.error
+
+
+def _in_words(error: float) -> str:
+    return f"an estimated error of {error:.2g}" if error < np.inf else "an unknown error"
+
+
 def _warn_of(fit: Fit, scopes: list[list[Hashable]], settings: Settings, catalog: Catalog) -> bool:
     """Returns whether the fit is sound."""
-    mean, worst, error = fit.distances.mean(), int(fit.distances.argmax()), fit.of_marginals.error or 0.0
+    mean, worst, error = fit.distances.mean(), int(fit.distances.argmax()), _error_of(fit.of_marginals)
     figures = f"{mean:.2g} on average, and {fit.distances[worst]:.2g} on [{listed(scopes[worst])}]"
     is_far = mean > 2 * MAX_ERROR or fit.distances[worst] > MAX_VARIABLE_ERROR
     if not fit.has_settled:
@@ -47,16 +56,15 @@ def _warn_of(fit: Fit, scopes: list[list[Hashable]], settings: Settings, catalog
             ConvergenceWarning,
         )
     elif is_far or error > MAX_ERROR:
-        check = f"an estimated error of {error:.2g}" if error < np.inf else "an unknown error"
         warn(
             f"The fit may be far off: the model's marginals differ from the data's by {figures}. They were found by "
-            f"{fit.of_marginals.method}, with {check}. Raise max_iter or l2; or, for a sharper check, give "
-            'engine_options a larger "time_limit".',
+            f"{fit.of_marginals.method}, with {_in_words(error)}. Raise max_iter or l2; or, for a sharper check, "
+            'give engine_options a larger "time_limit".',
             AccuracyWarning,
         )
-    elif fit.of_log_z and (fit.of_log_z.error or 0.0) > reporting.OF_LOG_Z.limit:
+    elif fit.of_log_z and _error_of(fit.of_log_z) > reporting.OF_LOG_Z.limit:
         warn(
-            f"log_likelihoods_ is rough: its estimated error is {fit.of_log_z.error:.2g} for each row. "
+            f"log_likelihoods_ is rough: each row has {_in_words(_error_of(fit.of_log_z))}. "
             'A larger "time_limit" in engine_options may give a better one.',
             AccuracyWarning,
         )

@@ -92,7 +92,8 @@ class _Problem:
     def quasi_newton(self, own: Callable[[Floats], tuple[float, Floats]], start: Floats, tol: float) -> _Found:
         """`own` gives the model's log Z and marginals."""
         centring, history, latest = self.centring, list[float](), math.nan
-        scales = 1 / np.sqrt(np.append(centring.products, centring.marginals) + self.prior + 1e-3)  # the curvature's
+        # A coordinate's curvature is about its probability. The floor keeps rare entries from taking huge steps.
+        scales = 1 / np.sqrt(np.append(centring.products, centring.marginals) + self.prior + 1e-3)
 
         def loss(scaled: Floats) -> tuple[float, Floats]:
             nonlocal latest
@@ -132,12 +133,10 @@ class _Problem:
 
 def _exactly(problem: _Problem, engine: Engine) -> Fit:
     model, nothing, job = problem.model, Data.unobserved(problem.model.cards), problem.job
-    with expectation(
-        lay_out(model, nothing, model.n_variables, engine, job), len(model.log_values), engine, job
-    ) as own:
-        return problem.checked(
-            problem.quasi_newton(lambda logs: own(logs)[:2], problem.start, problem.settings.tol), engine
-        )
+    layout = lay_out(model, nothing, model.n_variables, engine, job)
+    with expectation(layout, len(model.log_values), engine, job) as own:
+        found = problem.quasi_newton(lambda logs: own(logs)[:2], problem.start, problem.settings.tol)
+    return problem.checked(found, engine)
 
 
 def _by_bp(problem: _Problem, engine: Engine) -> Fit | None:

@@ -112,6 +112,12 @@ def test_marginals_far_from_the_datas_give_a_warning_with_the_figures(monkeypatc
     assert not fit.converged_
 
 
+def test_a_check_that_did_not_converge_warns():
+    options = {"regions": "variable", "cavity": "uniform", "max_iter": 1}
+    with pytest.warns(AccuracyWarning, match="with an unknown error"):
+        MarkovEstimator(max_iter=300, engine_options=options).fit(model := tangle(0), rows_of(model, 100, 0))
+
+
 def test_running_out_of_iterations_warns():
     with pytest.warns(ConvergenceWarning, match="max_iter=2 iterations"):
         fit = MarkovEstimator(max_iter=2).fit(model := tangle(0), rows_of(model, 100, 0))
