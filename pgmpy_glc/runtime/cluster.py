@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 from pgmpy_glc.runtime.clock import Deadline
 from pgmpy_glc.runtime.waiting import Outcome
 
-SIZE_WARNING = "distributed.admin.large-graph-warning-threshold"  # it advises scattering, which the user cannot do
+_SIZE_WARNING = "distributed.admin.large-graph-warning-threshold"  # it advises scattering, which the user cannot do
 
 
 def _run(task: bytes, stage: tuple[Any, Any, Callable[..., Any]]) -> Outcome:
@@ -41,19 +41,33 @@ class _Remote(NamedTuple):
 
 
 @contextmanager
+def submitting(backend: Any) -> Iterator[tuple[Any, dict[str, Any]]]:
+    """The client, and the options for its tasks."""
+    with sys.modules["dask"].config.set({_SIZE_WARNING: "1 TB"}):
+        yield backend.client, backend.submit_kwargs | {"pure": False}
+
+
+@contextmanager
+def awaited(backend: Any) -> Iterator[list[Any]]:
+    """A list for futures, which are withdrawn when the block ends."""
+    futures = list[Any]()
+    with ExitStack() as stack:
+        stack.callback(lambda: backend.client.cancel(futures))
+        waiting = backend.retrieval_context()  # a caller that is itself a task gives up its place on the worker
+        waiting.__enter__()
+        stack.callback(waiting.__exit__, None, None, None)  # it would not take that place again after an error
+        yield futures
+
+
+@contextmanager
 def submitted(
     backend: Any, function: Callable[..., Any], shared: Any, tasks: Sequence[Any], job: Any
 ) -> Iterator[list[_Remote]]:
     """Whatever has not run when the block ends is withdrawn."""
-    client, options, futures = backend.client, backend.submit_kwargs | {"pure": False}, list[Any]()
-    with ExitStack() as stack:
-        stack.callback(lambda: client.cancel(futures))
-        with sys.modules["dask"].config.set({SIZE_WARNING: "1 TB"}):
+    with awaited(backend) as futures:
+        with submitting(backend) as (client, options):
             # Each worker fetches it once. It is a task, since the scheduler could not restore scattered data.
             # Protocol 5 can give read-only arrays, for which numba would compile every kernel again.
             futures.append(client.submit(pickle.loads, pickle.dumps((job, shared, function), protocol=4), **options))
             futures += client.map(_run, [pickle.dumps(task, protocol=4) for task in tasks], stage=futures[0], **options)
-        waiting = backend.retrieval_context()  # a caller that is itself a task gives up its place on the worker
-        waiting.__enter__()
-        stack.callback(waiting.__exit__, None, None, None)  # it would not take that place again after an error
         yield [_Remote(future, job.deadline) for future in futures[1:]]

@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 import pickle
-import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
 from pgmpy_glc.runtime.clock import Deadline
-from pgmpy_glc.runtime.cluster import SIZE_WARNING
+from pgmpy_glc.runtime.cluster import awaited, submitting
 from pgmpy_glc.runtime.job import Job
 from pgmpy_glc.runtime.waiting import Outcome
 from pgmpy_glc.runtime.workers import active_backend, on_a_cluster
@@ -43,21 +42,16 @@ def _visit(kept: _Kept, pickled: bytes) -> Outcome:
 def _on_cluster(prepare: Callable[[Any, Job], Any], parts: Sequence[Any], job: Job) -> Iterator[Visit]:
     """A part is the result of a task, so Dask sends later tasks to it, and makes it again if its worker dies."""
     backend = active_backend()
-    client, options = backend.client, backend.submit_kwargs | {"pure": False}
 
     def visit(function: Callable[[Any, Any, Job], Any], argument: Any) -> Iterator[Any]:
-        futures = client.map(_visit, kept, pickled=pickle.dumps((function, argument, job), protocol=4), **options)
+        with submitting(backend) as (client, options):
+            futures = client.map(_visit, kept, pickled=pickle.dumps((function, argument, job), protocol=4), **options)
         return (future.result().unwrapped() for future in futures)
 
-    with sys.modules["dask"].config.set({SIZE_WARNING: "1 TB"}):
-        kept = client.map(_prepare, [pickle.dumps((prepare, part, job), protocol=4) for part in parts], **options)
-        waiting = backend.retrieval_context()  # a caller that is itself a task gives up its place on the worker
-        waiting.__enter__()
-        try:
-            yield visit
-        finally:
-            client.cancel(kept)
-            waiting.__exit__(None, None, None)
+    with awaited(backend) as kept:
+        with submitting(backend) as (client, options):
+            kept += client.map(_prepare, [pickle.dumps((prepare, part, job), protocol=4) for part in parts], **options)
+        yield visit
 
 
 @contextmanager
