@@ -11,11 +11,11 @@ import numpy as np
 import pandas
 
 from pgmpy_glc.errors import warn
-from pgmpy_glc.inference.arguments import check_frame, state_in_a_cell
+from pgmpy_glc.inference.arguments import check_frame, distinct_cells, positions_in
 from pgmpy_glc.io.catalog import Catalog, listed
 from pgmpy_glc.learning.data import Data
 from pgmpy_glc.methods.exact.rows import UNOBSERVED
-from pgmpy_glc.native.arrays import Floats, Ints, ints
+from pgmpy_glc.native.arrays import Floats, Ints
 
 _MANY_VALUES = 20
 
@@ -46,13 +46,10 @@ def _unfloated(values: list[Any]) -> list[Any]:
 
 def _column(name: Hashable, cells: Any, declared: Sequence[Any]) -> _Column:
     """A blank cell is a gap, unless a state of that name is declared."""
-    is_seen, codes, values = cells.notna().to_numpy(), np.full(len(cells), -1), []
-    if is_seen.any():  # pandas 2.2 cannot factorize Arrow's column of nulls
-        try:
-            codes[is_seen], found = cells[is_seen].factorize()
-        except TypeError:
-            raise TypeError(f"The column {name!r} holds lists or the like. Give each cell one state.") from None
-        values = found.tolist()
+    try:
+        codes, values = distinct_cells(cells)
+    except TypeError:
+        raise TypeError(f"The column {name!r} holds lists or the like. Give each cell one state.") from None
     is_value = np.array([*(not _is_blank(value) or value in declared for value in values), False])
     categories = None
     if isinstance(cells.dtype, pandas.CategoricalDtype):
@@ -82,14 +79,9 @@ def _found_states(name: Hashable, column: _Column) -> list[Any]:
     return in_order(column.values)
 
 
-def _positions(name: Hashable, states: Sequence[Any], values: Sequence[Any]) -> Ints:
-    catalog = Catalog([name], [list(states)])
-    return ints([state_in_a_cell(catalog, 0, value) for value in values])
-
-
 def _keeps_to(name: Hashable, states: Sequence[Any], values: Sequence[Any]) -> bool:
     try:
-        _positions(name, states, values)
+        positions_in(name, states, values)
     except ValueError:
         return False
     return True
@@ -157,7 +149,7 @@ def read_rows(names: list[Hashable], data: Any, sample_weight: Any, declared: De
             column = _column(name, data.iloc[:, place[name]], declared.states.get(name, ()))
         states.append(own := _states(name, column, declared))
         try:
-            cells[:, variable] = np.append(_positions(name, own, column.values), UNOBSERVED)[column.codes]
+            cells[:, variable] = np.append(positions_in(name, own, column.values), UNOBSERVED)[column.codes]
         except ValueError as error:
             raise ValueError(f"In data: {error} Correct such cells, make them NaN, or declare the state.") from None
     catalog = Catalog(names, states)

@@ -11,10 +11,10 @@ from pgmpy.factors.discrete import TabularCPD
 from pgmpy.models import DiscreteBayesianNetwork
 
 from pgmpy_glc.estimators.base import by_variable
-from pgmpy_glc.inference.arguments import state_in_a_cell
+from pgmpy_glc.inference.arguments import positions_in
 from pgmpy_glc.io.aligning import describe
 from pgmpy_glc.io.catalog import Catalog, listed
-from pgmpy_glc.io.from_pgmpy import check_entries, table_of
+from pgmpy_glc.io.from_pgmpy import check_entries, check_parents, table_of
 from pgmpy_glc.io.named_model import COLUMN_TOLERANCE
 from pgmpy_glc.io.noisy import NoisyMax, NoisyOR, is_gate
 from pgmpy_glc.io.states import StateMatcher
@@ -32,11 +32,7 @@ def starting_cpds(given: Any, model: Any) -> dict[Hashable, TabularCPD]:
     for name, cpd in cpds.items():
         if not isinstance(cpd, TabularCPD) or cpd.variable != name:
             raise TypeError(f"init_cpds must give {name!r} a TabularCPD or a gate of that variable, not {cpd!r}.")
-        if set(cpd.variables[1:]) != model.pred[name].keys():
-            raise ValueError(
-                f"The starting CPD of {name!r} is conditioned on [{listed(cpd.variables[1:])}], but its parents in the "
-                f"graph are [{listed(model.pred[name])}]. Make the two agree."
-            )
+        check_parents(cpd, model, "starting CPD")
     return cpds
 
 
@@ -45,7 +41,7 @@ def _order(cpd: TabularCPD, name: Hashable, catalog: Catalog, matcher: StateMatc
     own, states = cpd.state_names[name], catalog.states[catalog.numbers[name]]
     order = matcher.positions(name, own, states)
     try:
-        order = order or [state_in_a_cell(Catalog([name], [list(own)]), 0, state) for state in states]
+        order = order or positions_in(name, own, states).tolist()
     except ValueError:
         order = []
     if sorted(order) != list(range(len(own))):

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Container, Hashable, Iterable
+from collections.abc import Callable, Container, Hashable, Iterable, Sequence
 from functools import wraps
 from numbers import Integral, Real
 from typing import Any, TypeVar, cast
@@ -73,7 +73,7 @@ def _is_read_as(state: Any, value: Any) -> bool:
         return False
 
 
-def state_in_a_cell(catalog: Catalog, variable: int, value: Any) -> int:
+def _state_in_a_cell(catalog: Catalog, variable: int, value: Any) -> int:
     """pandas reads text such as "True" or "2" as a truth value or a number. That names the one state written so."""
     try:
         return catalog.state(variable, value)
@@ -82,6 +82,12 @@ def state_in_a_cell(catalog: Catalog, variable: int, value: Any) -> int:
         if len(written) != 1:
             raise
         return written[0]
+
+
+def positions_in(name: Hashable, states: Sequence[Any], values: Iterable[Any]) -> Ints:
+    """Which of one variable's states each of some cells names."""
+    catalog = Catalog([name], [list(states)])
+    return ints([_state_in_a_cell(catalog, 0, value) for value in values])
 
 
 def check_frame(data: Any, used: Container[Hashable]) -> None:
@@ -93,16 +99,22 @@ def check_frame(data: Any, used: Container[Hashable]) -> None:
         raise ValueError(f"data has the column {repeated[0]!r} more than once. Keep one.")
 
 
+def distinct_cells(column: Any) -> tuple[Ints, list[Any]]:
+    """Each cell's place among a column's different values, or -1 if it is missing; and those values."""
+    is_seen, codes = column.notna().to_numpy(), np.full(len(column), -1)
+    if not is_seen.any():  # pandas 2.2 cannot factorize Arrow's column of nulls
+        return codes, []
+    codes[is_seen], values = column[is_seen].factorize()
+    return codes, values.tolist()
+
+
 def evidence_rows(catalog: Catalog, data: Any) -> Rows:
     """A DataFrame's columns as variables, and its cells as states; UNOBSERVED where a cell is missing."""
     check_frame(data, catalog)
     columns = [catalog.variable(name) for name in data.columns]
-    rows = np.full((len(data), len(columns)), UNOBSERVED)
+    rows = np.empty((len(data), len(columns)), np.int64)
     for position, variable in enumerate(columns):
-        column = data.iloc[:, position]
-        if (is_seen := column.notna().to_numpy()).any():  # pandas 2.2 cannot factorize Arrow's column of nulls
-            codes, values = column[is_seen].factorize()
-            rows[is_seen, position] = ints([state_in_a_cell(catalog, variable, each) for each in values.tolist()])[
-                codes
-            ]
+        codes, values = distinct_cells(data.iloc[:, position])
+        states = positions_in(catalog.names[variable], catalog.states[variable], values)
+        rows[:, position] = np.append(states, UNOBSERVED)[codes]
     return Rows(ints(columns), rows)

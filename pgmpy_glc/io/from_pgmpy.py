@@ -29,6 +29,14 @@ class UnsupportedModelError(TypeError, ValueError):
     """pgmpy's engines raise either of the two for a model that they cannot use."""
 
 
+def check_parents(cpd: TabularCPD, model: Any, kind: str = "CPD") -> None:
+    if set(cpd.variables[1:]) != (parents := model.pred[cpd.variable]).keys():
+        raise ValueError(
+            f"The {kind} of {cpd.variable!r} is conditioned on [{listed(cpd.variables[1:])}], but its parents in the "
+            f"graph are [{listed(parents)}]. Make the two agree."
+        )
+
+
 def _bayesian_factors(model: Any) -> list[TabularCPD]:
     cpd_of = {cpd.variable: cpd for cpd in model.cpds}
     if missing := [node for node in model.nodes if node not in cpd_of]:
@@ -39,12 +47,7 @@ def _bayesian_factors(model: Any) -> list[TabularCPD]:
             raise UnsupportedModelError(
                 f"The CPD of {node!r} is a {type(cpd).__name__}. Only TabularCPDs are supported."
             )
-        if set(cpd.variables[1:]) != model.pred[node].keys():
-            raise ValueError(
-                f"The CPD of {node!r} is conditioned on [{listed(cpd.variables[1:])}], but its parents in the graph "
-                "are "
-                f"[{listed(model.pred[node])}]. Make the two agree."
-            )
+        check_parents(cpd, model)
     return [cpd_of[node] for node in model.nodes]
 
 
