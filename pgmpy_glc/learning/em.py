@@ -39,7 +39,7 @@ class Settings(NamedTuple):
 class Fit(NamedTuple):
     parameters: Floats
     log_likelihoods: list[float]  # after each iteration
-    objectives: list[float]
+    objective: float
     gain: float  # of the last iterations, per unit of weight
     converged: bool
     inexact: list[Diagnostics]  # of the last iteration
@@ -122,7 +122,7 @@ def _run(climb: _Climb, start: Floats, settings: Settings, weight: float, job: J
         if converged or len(log_likelihoods) == settings.max_iter:
             break
         before = point
-    return Fit(point.parameters, log_likelihoods, objectives[1:], gain, converged, point.inexact)
+    return Fit(point.parameters, log_likelihoods, point.objective, gain, converged, point.inexact)
 
 
 def fit_network(network: Network, data: Data, settings: Settings, engine: Engine, job: Job) -> Fit:
@@ -138,6 +138,6 @@ def fit_network(network: Network, data: Data, settings: Settings, engine: Engine
             is_random = is_open if settings.is_random or (number and not at_hidden.any()) else at_hidden
             start = network.start(seen, is_random, np.random.default_rng([job.seed, number]))
             fit = _run(_Climb(network, expected), start, settings, float(data.weights.sum()), job)
-            best = fit if best is None or fit.objectives[-1] > best.objectives[-1] else best
+            best = fit if best is None or fit.objective > best.objective else best
     assert best is not None
     return best

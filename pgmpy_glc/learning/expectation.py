@@ -44,9 +44,10 @@ class Layout(NamedTuple):
 def _as_one_pattern(model: FactorModel, data: Data, n_stated: int) -> tuple[FactorModel, Data]:
     """A column with gaps becomes a sensor of a variable that is never seen. Then all rows have the same pieces."""
     is_gap = data.states == UNOBSERVED
-    sensed = np.flatnonzero((is_gap.any(axis=0) & ~is_gap.all(axis=0))[:n_stated])
+    has_gap = is_gap.any(axis=0)
+    sensed = np.flatnonzero((has_gap & ~is_gap.all(axis=0))[:n_stated])
     readings = np.where(is_gap[:, sensed], model.cards[sensed].astype(data.states.dtype), data.states[:, sensed])
-    states = np.hstack([data.states | -is_gap.any(axis=0).astype(np.int8), readings])
+    states = np.hstack([np.where(has_gap, UNOBSERVED, data.states), readings])
     return with_sensors(model, sensed), data._replace(states=states)
 
 
