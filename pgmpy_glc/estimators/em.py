@@ -52,7 +52,7 @@ class EMEstimator(DiscreteParameterEstimator):
     max_iter : int, default 1000
         The most iterations from one start.
     tol : float, default 1e-9
-        Iterations stop once three in a row gain less than this in log likelihood and prior, per row.
+        Iterations stop once three together gain less than this in log likelihood and prior, per row.
     seed : int or None, default 0
         Of the random starts.
     n_jobs : int, default -1
